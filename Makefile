@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Two workers and threaded BLAS would fight over the same cores.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+
+.PHONY: demo test verify lint benchmark
+
+demo: .venv/.runtime
+	$(BIN)/rangelab run first-flight
+
+test: .venv/.dev
+	$(PYTEST) -m "not verify"
+
+verify: .venv/.dev
+	$(PYTEST) -m verify
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/.dev
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.runtime

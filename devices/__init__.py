@@ -1,0 +1,1 @@
+"""What range equipment is and says."""

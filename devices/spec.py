@@ -1,0 +1,105 @@
+"""The base of every block of a scenario, and field types that carry units.
+
+A field is an SI float named with its unit (`offset_sigma_s`). Its key in YAML drops that suffix
+(`offset_sigma: 30 ms`), because there the value carries the unit.
+"""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    PlainSerializer,
+    ValidationInfo,
+    WithJsonSchema,
+)
+from pydantic_core import CoreSchema, core_schema
+
+from devices.errors import InputError
+from devices.timescales import format_utc, parse_utc
+from devices.units import format_quantity, parse_quantity
+
+_UNIT_SUFFIX = re.compile(r"_(per_s|per_k|m|m2|s|ns|rad|radps|radps2|sr|mps|mps2|hz|w|k|db|si)$")
+
+
+def key_of(field_name: str) -> str:
+    """The YAML key of a field: `offset_sigma_s` is `offset_sigma`, and `from_s` is `from`."""
+    return _UNIT_SUFFIX.sub("", field_name)
+
+
+class Spec(BaseModel):
+    """An immutable block of a scenario. A field's docstring becomes its help in the JSON Schema.
+
+    Build one with `Block.model_validate({...})`, from the keys and spellings of the YAML.
+    """
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        alias_generator=key_of,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+
+class Unit:
+    """Marks a float as a quantity: `Annotated[float, Unit("W/sr")]`."""
+
+    def __init__(self, si_unit: str) -> None:
+        self.si_unit = si_unit
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        write = partial(format_quantity, si_unit=self.si_unit) if self.si_unit else float
+        return core_schema.no_info_before_validator_function(
+            lambda written: parse_quantity(written, self.si_unit),
+            handler(source),
+            serialization=core_schema.plain_serializer_function_ser_schema(write),
+        )
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> Any:
+        return {"type": ["string", "number"], "examples": [f"2 {self.si_unit}" if self.si_unit else 1e-9]}
+
+
+def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
+    found = Path((info.context or {}).get("folder", "."), path.expanduser()).resolve()
+    if not found.is_file():
+        raise InputError(f"there is no file {found}. A relative path starts at the scenario's folder.")
+    return found
+
+
+Positive = Field(gt=0)
+NotNegative = Field(ge=0)
+
+Number = Annotated[float, Unit("")]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Metres = Annotated[float, Unit("m")]
+SquareMetres = Annotated[float, Unit("m^2")]
+Seconds = Annotated[float, Unit("s")]
+Radians = Annotated[float, Unit("rad")]
+Speed = Annotated[float, Unit("m/s")]
+Acceleration = Annotated[float, Unit("m/s^2")]
+AngularRate = Annotated[float, Unit("rad/s")]
+AngularAcceleration = Annotated[float, Unit("rad/s^2")]
+Hertz = Annotated[float, Unit("Hz")]
+Watts = Annotated[float, Unit("W")]
+Kelvins = Annotated[float, Unit("K")]
+
+Name = Annotated[str, Field(min_length=1, max_length=80, coerce_numbers_to_str=True)]
+Instant = Annotated[
+    int,
+    BeforeValidator(lambda written: parse_utc(str(written))),
+    PlainSerializer(lambda tai_ns: format_utc(tai_ns, 9 if tai_ns % 10**9 else 0)),
+    WithJsonSchema({"type": "string", "examples": ["2026-06-01T10:00:00Z"]}),
+]
+# Every file that a scenario refers to has this type, so that a campaign can find them all.
+InputFile = Annotated[Path, AfterValidator(_beside_scenario), PlainSerializer(str)]

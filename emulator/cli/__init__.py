@@ -1,0 +1,64 @@
+"""The `rangelab` command."""
+
+import os
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from devices.errors import RangelabError, RangelabWarning
+from emulator.cli import commands
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"rangelab {version('rangelab')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Emulate a flight-test range and its timing. Start with: rangelab run"""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The application, with every command or, to start sooner, `only` that one."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [only] if only in names else names:
+        command = import_module(f"{commands.__name__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 an expectation failed, 2 bad input or a missing device."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # Matrices here are small: BLAS threads only cost time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RangelabWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            build_app(arguments[0] if arguments else None)(arguments, prog_name="rangelab")
+    except RangelabError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"Error: {error.filename or 'input or output'}: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(2)

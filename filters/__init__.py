@@ -1,0 +1,1 @@
+"""Estimating and deciding, with no I/O and no truth."""

@@ -1,0 +1,1 @@
+"""Crossing a wire: links, protocols, drivers and virtual instruments."""
