@@ -35,6 +35,14 @@ def key_of(field_name: str) -> str:
     return _UNIT_SUFFIX.sub("", field_name)
 
 
+class KeyMistake(InputError):
+    """Raised by a block's validator to blame a key inside it, so that the message names that key's line."""
+
+    def __init__(self, path: tuple[str | int, ...], message: str) -> None:
+        super().__init__(message)
+        self.path = path
+
+
 class Spec(BaseModel):
     """An immutable block of a scenario. A field's docstring becomes its help in the JSON Schema.
 

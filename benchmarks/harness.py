@@ -1,0 +1,27 @@
+"""What every benchmark shares."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass
+class Row:
+    """One comparison. Its ratio is `peer / ours`, so more is better."""
+
+    what: str
+    ours: float
+    peer: float | None = None
+    peer_name: str = ""
+    unit: str = "us"
+    at_least: float | None = None
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The least processor time of several runs. The first may include compiling."""
+    times_s = []
+    for _ in range(repeats):
+        began_s = time.process_time()
+        work()
+        times_s.append(time.process_time() - began_s)
+    return min(times_s)

@@ -1,0 +1,36 @@
+"""The faults that a scenario can name, in one module for each thing that they strike."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from devices.faults import centre, links, receivers, stations, timekeepers
+
+AnyFault = Annotated[
+    timekeepers.PhaseStep
+    | timekeepers.FrequencyJump
+    | timekeepers.TemperatureExcursion
+    | timekeepers.PowerLoss
+    | timekeepers.WrongSecond
+    | timekeepers.WrongScale
+    | timekeepers.MissedLeap
+    | receivers.ReceiverOutage
+    | receivers.WildPulses
+    | receivers.FalseLock
+    | receivers.StaleLeapOffset
+    | receivers.WeekRollover
+    | stations.Dropout
+    | stations.WildPoints
+    | stations.StationBias
+    | stations.Noise
+    | links.LinkLoss
+    | links.Duplication
+    | links.Reordering
+    | links.LinkDelay
+    | links.Partition
+    | links.LostCorrection
+    | links.LostAcknowledgement
+    | centre.MasterLoss
+    | centre.CentreRestart,
+    Field(discriminator="kind"),
+]

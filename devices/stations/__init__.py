@@ -1,0 +1,15 @@
+"""One module for each kind of station."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from devices.stations.base import StationSpec
+from devices.stations.doppler import Doppler
+from devices.stations.optical import Optical
+from devices.stations.radar import Radar
+from devices.stations.telemetry import Telemetry
+
+AnyStation = Annotated[Radar | Doppler | Optical | Telemetry, Field(discriminator="kind")]
+
+__all__ = ["AnyStation", "StationSpec"]
