@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -78,11 +77,29 @@ class Unit:
         return {"type": ["string", "number"], "examples": [f"2 {self.si_unit}" if self.si_unit else 1e-9]}
 
 
-def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
-    found = Path((info.context or {}).get("folder", "."), path.expanduser()).resolve()
-    if not found.is_file():
-        raise InputError(f"there is no file {found}. A relative path starts at the scenario's folder.")
-    return found
+class WrittenIn(str):
+    """Text from a base scenario or the command line, whose relative paths start at another folder."""
+
+    folder: Path
+
+    @classmethod
+    def of(cls, text: str, folder: Path) -> "WrittenIn":
+        written = cls(text)
+        written.folder = folder
+        return written
+
+
+def _beside_scenario(written: object, info: ValidationInfo) -> Path:
+    if written is None or isinstance(written, bool | dict | list):
+        raise InputError("expected the path of a file.")
+    folder = written.folder if isinstance(written, WrittenIn) else (info.context or {}).get("folder", ".")
+    try:
+        found = Path(folder, Path(str(written)).expanduser()).resolve()
+        if found.is_file():
+            return found
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot reach {str(written)[:200]}: {error}") from None
+    raise InputError(f"there is no file {found}. A relative path starts beside the file that names it.")
 
 
 Positive = Field(gt=0)
@@ -110,4 +127,4 @@ Instant = Annotated[
     WithJsonSchema({"type": "string", "examples": ["2026-06-01T10:00:00Z"]}),
 ]
 # Every file that a scenario refers to has this type, so that a campaign can find them all.
-InputFile = Annotated[Path, AfterValidator(_beside_scenario), PlainSerializer(str)]
+InputFile = Annotated[Path, BeforeValidator(_beside_scenario), PlainSerializer(str)]

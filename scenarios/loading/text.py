@@ -1,0 +1,55 @@
+"""A scenario file's bytes to text."""
+
+import re
+import warnings
+from pathlib import Path
+
+from devices.errors import InputError, RangelabWarning
+
+MAX_BYTES = 4 << 20
+
+# By the byte-order mark or, as YAML starts with an ASCII character, by where its zero bytes fall.
+_STARTS = {
+    "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
+    "utf-16": rb"\xff\xfe|\xfe\xff",
+    "utf-8": rb"\xef\xbb\xbf",
+    "utf-32-le": rb"[^\0]\0\0\0",
+    "utf-32-be": rb"\0\0\0[^\0]",
+    "utf-16-le": rb"[^\0]\0",
+    "utf-16-be": rb"\0[^\0]",
+}
+
+
+def _code_page(data: bytes) -> str:
+    # A few lone signs such as ° and µ are too little for a statistical guess, and are nearly always Western.
+    if re.search(rb"[\x80-\xff]{3}", data):
+        from charset_normalizer import from_bytes
+
+        if guess := from_bytes(data).best():
+            return guess.encoding
+    return "cp1252"
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_BYTES >> 20} MB, too large for a scenario. Is it the right file?"
+        )
+    marked = next((encoding for encoding, start in _STARTS.items() if re.match(start, data)), None)
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked or b"\0" in data:
+            raise InputError(f"{path} is damaged, or is not text. Save it as UTF-8.") from None
+        encoding, line = _code_page(data), data.count(b"\n", 0, error.start) + 1
+        text = data.decode(encoding, "replace")
+        advice = (
+            f"{path}, line {line}: not UTF-8, so read as {encoding}. If names look wrong, save it as UTF-8."
+        )
+        warnings.warn(advice, RangelabWarning, stacklevel=1)
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\0\x1a")
