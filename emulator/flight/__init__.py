@@ -1,0 +1,107 @@
+"""The true motion of an aircraft, from its block of the scenario."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from devices.arrays import Floats
+from devices.errors import InputError
+from devices.geodesy import Frame, Origin
+from emulator.flight.legs import NamedLeg, fly_legs, start_axes
+from emulator.flight.path import WIDTH, Path
+from emulator.flight.wander import Wander, random_flight, turbulence
+from scenarios.aircraft import AircraftSpec
+
+__all__ = ["Flight", "build_flight", "origin_beneath"]
+
+
+class Flight:
+    """A path and its disturbances. What it gives for a time never depends on what was asked before."""
+
+    def __init__(
+        self,
+        parts: Sequence[Path | Wander],
+        legs: list[NamedLeg],
+        notes: list[str],
+        duration_s: float,
+        run_s: float,
+    ) -> None:
+        self.duration_s = duration_s
+        """When the flight ends: infinite if it never does."""
+        self.notes = notes
+        self._parts, self._legs = parts, legs
+        self._end_s = min(duration_s, run_s)
+
+    def sample(self, times_s: ArrayLike) -> Floats:
+        """A row for each time: position, velocity and acceleration in the range frame; roll, pitch, yaw."""
+        times = np.ascontiguousarray(times_s, dtype=np.float64)
+        out = np.zeros((len(times), WIDTH))
+        if len(times):
+            for part in self._parts:
+                part.add_to(times, out)
+        return out
+
+    def legs(self) -> list[NamedLeg]:
+        """The name, start and end of each leg that is flown within the run, lap after lap."""
+        path = self._parts[0]
+        laps_s = [0.0]
+        if isinstance(path, Path) and path.period_s < self._end_s < math.inf:
+            laps_s = np.arange(0, self._end_s, path.period_s).tolist()
+        return [
+            (name, lap_s + from_s, min(lap_s + to_s, self._end_s))
+            for lap_s in laps_s
+            for name, from_s, to_s in self._legs
+            if lap_s + from_s < self._end_s
+        ]
+
+
+def build_flight(
+    spec: AircraftSpec,
+    *,
+    frame: Frame,
+    seed: int,
+    name: str,
+    duration_s: float,
+    motion_sigma_mps2: float,
+    motion_tau_s: float,
+    nominal: bool = False,
+) -> Flight:
+    """The flight of the aircraft `name` in a run of `duration_s`. A nominal one has no random draws."""
+    path: Path | Wander
+    notes: list[str] = []
+    end_s = math.inf
+    if spec.kind == "legs":
+        path, legs, notes = fly_legs(spec, frame, duration_s)
+    elif spec.kind == "random":
+        position_m, ahead, _ = start_axes(spec.start, frame)
+        sigma_mps2 = motion_sigma_mps2 if spec.sigma_mps2 is None else spec.sigma_mps2
+        model = 0.0 if nominal else sigma_mps2, spec.tau_s or motion_tau_s
+        path = random_flight(position_m, spec.start.speed_mps * ahead, *model, frame, seed, name)
+        legs = [("random", 0.0, math.inf)]
+    elif spec.kind == "waypoints":
+        from emulator.flight.waypoints import fly_waypoints
+
+        path, notes = fly_waypoints(spec, frame)
+        end_s = spec.waypoints[-1].time_s
+        legs = [
+            (f"to waypoint {number}", max(before.time_s, 0.0), after.time_s)
+            for number, (before, after) in enumerate(pairwise(spec.waypoints), 2)
+            if after.time_s > 0
+        ]
+    else:
+        raise InputError(f"aircraft: this version cannot fly kind {spec.kind}.")
+
+    parts = [path]
+    if spec.turbulence and spec.turbulence.sigma_mps2 and not nominal:
+        parts.append(turbulence(spec.turbulence, seed, name))
+    return Flight(parts, legs, notes, end_s, duration_s)
+
+
+def origin_beneath(spec: AircraftSpec, duration_s: float) -> Origin | None:
+    """Where the range should stand for a log with `move_range`; None for any other flight."""
+    if spec.kind != "log" or not spec.move_range:
+        return None
+    raise InputError("aircraft: this version cannot fly kind log.")

@@ -1,0 +1,212 @@
+"""The `aircraft` block of a scenario: what flies, and how."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from devices.errors import InputError, suggest
+from devices.geodesy import Site
+from devices.spec import (
+    Acceleration,
+    InputFile,
+    KeyMistake,
+    Metres,
+    Name,
+    NotNegative,
+    Number,
+    Positive,
+    Radians,
+    Seconds,
+    Spec,
+    Speed,
+    SquareMetres,
+    key_of,
+)
+from devices.timescales import parse_utc
+from devices.units import parse_quantity
+
+TAKE_OFF = "take-off"
+
+Kind = Literal["legs", "waypoints", "random", "log", "jsbsim"]
+Airspeed = Annotated[Speed, Field(gt=0, le=10_000)]
+
+_TURBULENCE_MPS2 = {"none": 0.0, "light": 0.3, "moderate": 1.0, "severe": 2.5}
+_KEYS: dict[str, tuple[str, ...]] = {
+    "legs": ("start", "legs", "repeat", "roll_in_s", "turbulence"),
+    "waypoints": ("waypoints", "fit", "degree", "turbulence"),
+    "random": ("start", "sigma_mps2", "tau_s"),
+    "log": ("file", "from_", "move_range", "columns", "date_order", "turbulence"),
+    "jsbsim": ("start", "legs", "repeat", "roll_in_s", "model"),
+}
+_TELLING_KEYS = {
+    "file": "log",
+    "waypoints": "waypoints",
+    "model": "jsbsim",
+    "sigma": "random",
+    "tau": "random",
+}
+
+
+class Start(Spec):
+    """Where the flight is at time zero, flying level."""
+
+    at: Site = Site.model_validate({"east": "-4 km", "north": "3 km", "up": "3 km"})
+    speed_mps: Annotated[Speed, Field(ge=0, le=10_000)] = 150.0
+    """Over the ground."""
+    heading_rad: Radians = 1.5707963267948966
+    """Clockwise from north at that place."""
+
+
+class Leg(Spec):
+    """One part of a flight. `turn`, `climb` and `speed` may be combined, and then begin together."""
+
+    name: Name | None = None
+    straight_s: Annotated[Seconds, Field(gt=0, le=1e6)] | None = None
+    """Fly straight and level for this long."""
+    distance_m: Annotated[Metres, Field(gt=0, le=4e7)] | None = None
+    """Fly straight and level this far."""
+    turn_rad: Annotated[Radians, Field(ge=-1000, le=1000)] | None = None
+    """Turn through this angle: positive is to the right."""
+    climb_m: Annotated[Metres, Field(ge=-2e5, le=2e5)] | None = None
+    """Gain this much height: negative descends."""
+    speed_mps: Airspeed | None = None
+    """Change to this ground speed."""
+    racetrack_s: Annotated[Seconds, Field(ge=0, le=1e5)] | None = None
+    """Fly two straights that each last this long, each followed by a half turn."""
+    load_factor: Annotated[Number, Field(gt=1, le=30)] = 1.5
+    """Of a turn or a racetrack: 2 is a bank of 60 degrees."""
+    direction: Literal["left", "right"] = "right"
+    """Of a racetrack or a turn. `left` reverses the sign of `turn`."""
+    rate_mps: Annotated[Speed, Positive] = 10.0
+    """Of a climb or a descent."""
+    acceleration_mps2: Annotated[Acceleration, Positive] = 2.0
+    """Of a change of speed."""
+
+    @model_validator(mode="after")
+    def _one_purpose(self) -> Self:
+        alone = sum(part is not None for part in (self.straight_s, self.distance_m, self.racetrack_s))
+        combined = any(part is not None for part in (self.turn_rad, self.climb_m, self.speed_mps))
+        if alone + combined != 1:
+            raise InputError(
+                "a leg is one of {straight: 30 s}, {distance: 5 km} or {racetrack: 60 s}, or any mix of "
+                "{turn: 90 deg}, {climb: 500 m} and {speed: 200 m/s}."
+            )
+        return self
+
+
+class Waypoint(Site):
+    """A place, and when the aircraft is there."""
+
+    time_s: Seconds
+    """Since the start of the run."""
+
+
+class Turbulence(Spec):
+    """A random acceleration on each axis, which moves the aircraft about its path but never away."""
+
+    sigma_mps2: Annotated[Acceleration, NotNegative]
+    tau_s: Annotated[Seconds, Field(ge=0.05, le=1000)] = 1.0
+    """The time in which the acceleration's correlation falls to 1/e."""
+
+
+def _named_turbulence(written: Any) -> Any:
+    if not isinstance(written, str):
+        return written
+    if written[:1].isdigit():
+        return {"sigma": written}
+    if written not in _TURBULENCE_MPS2:
+        raise InputError(f"'{written}' is not a level of turbulence. {suggest(written, _TURBULENCE_MPS2)}")
+    return {"sigma": f"{_TURBULENCE_MPS2[written]} m/s^2"}
+
+
+def _moment(written: str) -> str:
+    if written.lower().replace("-", "").replace(" ", "") == "takeoff":
+        return TAKE_OFF
+    try:
+        parse_utc(written) if ":" in written else parse_quantity(written, "s")
+    except InputError:
+        raise InputError(
+            "expected take-off, a time into the log such as '90 s', or an instant such as "
+            f"2026-06-01T10:00:00Z, not {written[:60]!r}."
+        ) from None
+    return written
+
+
+class AircraftSpec(Spec):
+    """One aircraft. With no keys it flies a racetrack over the origin for as long as the run lasts."""
+
+    kind: Kind = "legs"
+    """May be left out where the other keys make it plain."""
+    size_m: Annotated[Metres, Positive] = 10.0
+    """Its span or length, for optical trackers."""
+    cross_section_m2: Annotated[SquareMetres, Positive] = 5.0
+    """For radars."""
+
+    start: Start = Start()
+    legs: Annotated[tuple[Leg, ...], Field(max_length=2000)] = ()
+    """Flown in order. After the last, the aircraft flies straight and level."""
+    repeat: bool = False
+    """Return to the start after the last leg, and fly them all again without end."""
+    roll_in_s: Annotated[Seconds, Field(ge=0.1, le=120)] = 3.0
+    """How long it takes to enter or leave a turn, a climb or a change of speed."""
+    turbulence: Annotated[
+        Turbulence | None, BeforeValidator(_named_turbulence, json_schema_input_type=Turbulence | str | None)
+    ] = None
+    """`light`, `moderate`, `severe`, or `{sigma, tau}`."""
+
+    waypoints: Annotated[tuple[Waypoint, ...], Field(max_length=20_000)] = ()
+    fit: Literal["spline", "polynomial"] = "spline"
+    """A spline passes through the waypoints; a polynomial is fitted to them by least squares."""
+    degree: Annotated[int, Field(ge=1, le=6)] = 5
+    """Of the polynomial; less if there are too few waypoints."""
+
+    sigma_mps2: Annotated[Acceleration, NotNegative] | None = None
+    """Of a random flight's acceleration on each axis; that of `centre.motion` by default."""
+    tau_s: Annotated[Seconds, Field(ge=0.01)] | None = None
+    """Its correlation time; that of `centre.motion` by default."""
+
+    file: InputFile | None = None
+    """A flight log: GPX, IGC, KML, ADS-B JSON, or a Garmin, Flightradar24 or plain CSV."""
+    from_: Annotated[str, Field(alias="from", coerce_numbers_to_str=True), AfterValidator(_moment)] = TAKE_OFF
+    """`take-off`, a time into the log such as `90 s`, or an instant in UTC."""
+    move_range: bool = False
+    """Move the range to the ground beneath the log."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """For a CSV with unusual headings, as in `{height: "Z (ft)"}`."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """For a CSV with dates such as 01/02/2026."""
+
+    model: Annotated[str, Field(pattern=r"^\w[\w.-]{0,60}$")] = "c172p"
+    """The name of one of JSBSim's aircraft."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tell_kind(cls, written: Any) -> Any:
+        if isinstance(written, dict) and "kind" not in written:
+            kind = next((kind for key, kind in _TELLING_KEYS.items() if written.get(key)), "legs")
+            return {"kind": kind, **written}
+        return written
+
+    @model_validator(mode="after")
+    def _keys_fit_kind(self) -> Self:
+        for name, field in type(self).model_fields.items():
+            kinds = [kind for kind, names in _KEYS.items() if name in names]
+            given = getattr(self, name) != field.get_default(call_default_factory=True)
+            if given and kinds and self.kind not in kinds:
+                key = key_of(name).rstrip("_")
+                raise KeyMistake(
+                    (key,), f"'{key}' is for kind {' or '.join(kinds)}, and this flight is {self.kind}."
+                )
+        if self.kind == "log" and self.file is None:
+            raise InputError("a flight of kind log needs `file`.")
+        if self.kind in ("legs", "jsbsim") and self.start.speed_mps < 0.1:
+            raise KeyMistake(("start", "speed"), "legs need a speed of at least 0.1 m/s.")
+        if self.kind == "waypoints" and len(self.waypoints) < 2:
+            raise InputError("expected at least two `waypoints`, each {time, lat, lon, height}.")
+        for index, (before, after) in enumerate(pairwise(self.waypoints), 1):
+            if after.time_s <= before.time_s:
+                raise KeyMistake(("waypoints", index, "time"), "each time must be later than the last.")
+        if self.waypoints and not self.waypoints[0].time_s <= 0 < self.waypoints[-1].time_s:
+            raise KeyMistake(("waypoints", 0, "time"), "the waypoints must begin at 0 s, or span it.")
+        return self
