@@ -172,6 +172,10 @@ class Done(_Message, tag="done", kw_only=True):
 
     answers: Count
     """The number of that message."""
+    error: str = ""
+    """If the centre has failed, why. It ends the run."""
+    counts: dict[str, int] = {}
+    """What the centre's end of the link has refused or sent again so far, by reason."""
 
 
 # For the recording and the console alone: these never reach the centre.
@@ -225,7 +229,15 @@ class BadMessage(ValueError):
         self.reason = reason
 
 
-encode = msgspec.json.Encoder().encode
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"a {type(value).__name__} cannot stand in a message")
+    return value.tolist()
+
+
+_encoder = msgspec.json.Encoder(enc_hook=_from_numpy)
+encode = _encoder.encode
+encode_lines = _encoder.encode_lines
 _decoder: msgspec.json.Decoder[Message] = msgspec.json.Decoder(Message)
 
 
@@ -236,3 +248,19 @@ def decode(data: bytes) -> Message:
         return _decoder.decode(data)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise BadMessage("wrong_version" if "`$.v`" in str(error) else "malformed", str(error)) from None
+
+
+def decode_lines(data: bytes) -> tuple[list[Message], list[BadMessage]]:
+    """The good messages of some lines, and what is wrong with the others."""
+    if len(data) <= MAX_MESSAGE_BYTES:
+        try:
+            return _decoder.decode_lines(data), []
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            pass
+    good, bad = [], []
+    for line in filter(bytes.strip, data.split(b"\n")):
+        try:
+            good.append(decode(line))
+        except BadMessage as error:
+            bad.append(error)
+    return good, bad
