@@ -1,0 +1,310 @@
+"""Every message of a run, in an MCAP file: JSON on topics such as /in/measurement.
+
+The mcap library writes the records that occur once. Messages are packed here, several times faster.
+"""
+
+import json
+import struct
+import tempfile
+import time
+import warnings
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from io import BytesIO
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+import msgspec
+import zstandard
+from mcap import records
+from mcap.data_stream import ReadDataStream, RecordBuilder
+from mcap.exceptions import McapError
+from mcap.opcode import Opcode
+
+from devices.errors import InputError, RangelabError, RangelabWarning
+from devices.messages import BadMessage, Message, decode, encode
+
+FORMAT = 1
+DIRECTIONS = ("in", "out", "truth")
+
+_MAGIC = b"\x89MCAP0\r\n"
+_METADATA = "rangelab"
+# What a crash can lose: a chunk is written after this much of the run, or of the wall clock.
+_CHUNK_NS, _CHUNK_WALL_S = 1_000_000_000, 0.5
+_MAX_RECORD_BYTES = 1 << 28
+_RECORD = struct.Struct("<BQ")
+# Opcode, length, channel, sequence, log time, publish time.
+_MESSAGE = struct.Struct("<BQHIQQ")
+_MESSAGE_FIELDS = _MESSAGE.size - _RECORD.size
+_MESSAGE_INDEX = struct.Struct("<BQHI")
+_CHANNEL_AND_TIME = struct.Struct("<H4xQ")
+_BAD_RECORD = (McapError, struct.error, UnicodeDecodeError)
+
+
+def _packed(*some: Any) -> bytes:
+    builder = RecordBuilder()
+    for record in some:
+        record.write(builder)
+    return builder.end()
+
+
+def _plain_schema(schema: dict[str, Any], definitions: dict[str, Any]) -> dict[str, Any]:
+    """Foxglove follows no references and needs one type for each property, so nullable ones go unlisted."""
+    schema = dict(definitions[schema["$ref"].rpartition("/")[2]] if "$ref" in schema else schema)
+    if "enum" in schema:
+        schema["type"] = "string" if isinstance(schema["enum"][0], str) else "integer"
+    if schema.get("type") == "object":
+        listed = schema.get("properties", {}).items()
+        schema["properties"] = {
+            key: _plain_schema(part, definitions) for key, part in listed if "anyOf" not in part
+        }
+    for key in {"items", "additionalProperties"} & schema.keys():
+        schema[key] = _plain_schema(schema[key], definitions)
+    return schema
+
+
+@dataclass
+class _Chunk:
+    """The messages not yet written, and the totals before them.
+
+    It is replaced in one step once written, so that Ctrl-C at any moment leaves a file that can be finished.
+    """
+
+    position: int
+    index_position: int = 0
+    number: int = 0
+    counts: Counter[int] = field(default_factory=Counter)
+    span_ns: tuple[int, ...] = ()
+    data: bytearray = field(default_factory=bytearray)
+    times_ns: list[int] = field(default_factory=list)
+    entries: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    """For each channel, the time and the offset of each message."""
+    opened_s: float = field(default_factory=time.monotonic)
+
+
+class Recorder:
+    """An observer that writes a recording."""
+
+    def __init__(self, path: Path, scenario_yaml: str) -> None:
+        self._path = path
+        self._file = Path(path).open("wb", buffering=0)  # noqa: SIM115
+        # The index of a day's chunks would be tens of megabytes.
+        self._chunk_index = tempfile.SpooledTemporaryFile(1 << 18, dir=Path(path).parent)  # noqa: SIM115
+        self._compress = zstandard.ZstdCompressor(level=-1).compress
+        self._ids: dict[str, dict[type, int]] = {direction: {} for direction in DIRECTIONS}
+        self._topics: list[tuple[bytes, bytes]] = []
+        header = _MAGIC + _packed(records.Header(profile="", library="rangelab"))
+        about = _packed(records.Metadata(_METADATA, {"format": str(FORMAT), "scenario": scenario_yaml}))
+        self._about = records.MetadataIndex(offset=len(header), length=len(about), name=_METADATA)
+        self._chunk = _Chunk(len(header + about))
+        try:
+            self._write(header + about)
+        except OSError as error:
+            raise self._give_up(error) from None
+
+    def observe(self, direction: str, time_ns: int, messages: Iterable[Message]) -> None:
+        if self._file.closed:
+            return
+        chunk, ids, pack = self._chunk, self._ids[direction], _MESSAGE.pack
+        data, entries, opcode = chunk.data, chunk.entries, int(Opcode.MESSAGE)
+        chunk.times_ns.append(time_ns)
+        for message in messages:
+            channel = ids.get(type(message)) or self._add_topic(direction, type(message))
+            text, offset = encode(message), len(data)
+            data += pack(opcode, _MESSAGE_FIELDS + len(text), channel, 0, time_ns, time_ns) + text
+            entries[channel] += time_ns, offset
+        if time_ns - chunk.times_ns[0] >= _CHUNK_NS or time.monotonic() - chunk.opened_s > _CHUNK_WALL_S:
+            try:
+                self._write_chunk()
+            except OSError as error:
+                raise self._give_up(error) from None
+
+    def _add_topic(self, direction: str, kind: type[Message]) -> int:
+        number, tag = len(self._topics) + 1, kind.__struct_config__.tag
+        whole = msgspec.json.schema(kind)
+        text = json.dumps(_plain_schema(whole, whole["$defs"])).encode()
+        schema = records.Schema(id=number, name=f"rangelab.{kind.__name__}", encoding="jsonschema", data=text)
+        channel = records.Channel(
+            id=number, topic=f"/{direction}/{tag}", message_encoding="json", metadata={}, schema_id=number
+        )
+        self._topics.append((_packed(schema), _packed(channel)))
+        self._chunk.data += b"".join(self._topics[-1])
+        self._ids[direction][kind] = number
+        return number
+
+    def _write(self, data: bytes) -> None:
+        while data:
+            data = data[self._file.write(data) :]
+
+    def _write_chunk(self) -> None:
+        chunk = self._chunk
+        if not chunk.entries:
+            chunk.times_ns.clear()
+            return
+        times_ns = {time_ns for entries in chunk.entries.values() for time_ns in entries[::2]}
+        start_ns, end_ns = min(times_ns, default=0), max(times_ns, default=0)
+        squeezed, size = self._compress(chunk.data), len(chunk.data)
+        head = struct.pack(
+            "<QQQII4sQ", start_ns, end_ns, size, zlib.crc32(chunk.data), 4, b"zstd", len(squeezed)
+        )
+        block = bytearray(_RECORD.pack(Opcode.CHUNK, len(head) + len(squeezed)) + head + squeezed)
+        length, offsets, counts = len(block), b"", chunk.counts.copy()
+        for channel, entries in chunk.entries.items():
+            offsets += struct.pack("<HQ", channel, chunk.position + len(block))
+            block += _MESSAGE_INDEX.pack(
+                Opcode.MESSAGE_INDEX, 6 + 8 * len(entries), channel, 8 * len(entries)
+            )
+            block += struct.pack(f"<{len(entries)}Q", *entries)
+            counts[channel] += len(entries) // 2
+        index = struct.pack("<QQQQI", start_ns, end_ns, chunk.position, length, len(offsets)) + offsets
+        index += struct.pack("<QI4sQQ", len(block) - length, 4, b"zstd", len(squeezed), size)
+        self._file.seek(chunk.position)
+        self._write(bytes(block))
+        self._chunk_index.seek(chunk.index_position)
+        self._chunk_index.write(_RECORD.pack(Opcode.CHUNK_INDEX, len(index)) + index)
+        span_ns = min((start_ns, *chunk.span_ns)), max((end_ns, *chunk.span_ns))
+        self._chunk = _Chunk(self._file.tell(), self._chunk_index.tell(), chunk.number + 1, counts, span_ns)
+
+    def _write_summary(self) -> None:
+        totals = self._chunk
+        start_ns, end_ns = totals.span_ns or (0, 0)
+        statistics = records.Statistics(
+            attachment_count=0,
+            channel_count=len(self._topics),
+            channel_message_counts=totals.counts,
+            chunk_count=totals.number,
+            message_count=totals.counts.total(),
+            message_end_time=end_ns,
+            message_start_time=start_ns,
+            metadata_count=1,
+            schema_count=len(self._topics),
+        )
+        self._file.seek(totals.position)
+        self._write(_packed(records.DataEnd(0)))
+        summary_start = self._file.tell()
+        self._write(b"".join(b"".join(group) for group in zip(*self._topics, strict=True)))
+        self._write(_packed(statistics, self._about))
+        self._chunk_index.seek(0)
+        while piece := self._chunk_index.read(1 << 16):
+            self._write(piece)
+        self._write(_packed(records.Footer(summary_start, 0, 0)) + _MAGIC)
+
+    def _give_up(self, error: OSError) -> RangelabError:
+        self._release()
+        return RangelabError(
+            f"cannot write {self._path}: {error.strerror}. What was recorded until now can still be read. "
+            "Free some space, or choose another folder with --out."
+        )
+
+    def _release(self) -> None:
+        self._file.close()
+        with suppress(OSError):
+            self._chunk_index.close()
+
+    def close(self) -> None:
+        if not self._file.closed:
+            try:
+                self._write_chunk()
+                self._write_summary()
+            except OSError as error:
+                raise self._give_up(error) from None
+            self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class _Damage(Exception):
+    """The file cannot be read beyond this point."""
+
+
+def _records(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """Opcodes and bodies to the end of the data, with chunks opened."""
+    while len(head := file.read(_RECORD.size)) == _RECORD.size:
+        opcode, length = _RECORD.unpack(head)
+        if not opcode or length > _MAX_RECORD_BYTES or len(body := file.read(length)) < length:
+            raise _Damage
+        if opcode == Opcode.CHUNK:
+            yield from _records(BytesIO(_unchunked(body)))
+        else:
+            yield opcode, body
+
+
+def _unchunked(body: bytes) -> bytes:
+    try:
+        size, crc, name_length = struct.unpack_from("<QII", body, 16)
+        data = body[40 + name_length :]
+        if name_length:
+            data = zstandard.ZstdDecompressor().stream_reader(data).read(min(size, _MAX_RECORD_BYTES))
+    except (struct.error, zstandard.ZstdError):
+        raise _Damage from None
+    if crc and crc != zlib.crc32(data):
+        raise _Damage
+    return data
+
+
+class Recording:
+    """Iterates `(direction, time_ns, message)` in the order written, a second's worth in memory at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = Path(path)
+        self.unreadable = 0
+        """Messages that the last pass left out, such as one that held a NaN."""
+        try:
+            with self.path.open("rb") as file:
+                about = self._about(file) if file.read(len(_MAGIC)) == _MAGIC else {}
+                file.seek(max(file.seek(0, 2) - len(_MAGIC), 1))
+                self.complete = file.read() == _MAGIC
+                """False if the file was never finished, or once a pass has met damage."""
+        except OSError as error:
+            raise InputError(f"cannot read the recording {path}: {error.strerror}.") from None
+        if "scenario" not in about:
+            raise InputError(f"{path} is not a Rangelab recording, or was cut off before it began.")
+        if about.get("format") != str(FORMAT):
+            raise InputError(
+                f"{path} is a recording of format {about.get('format')}, and this release reads {FORMAT}. "
+                "Upgrade Rangelab."
+            )
+        self.scenario_yaml = about["scenario"]
+
+    @staticmethod
+    def _about(file: BinaryIO) -> dict[str, str]:
+        with suppress(_Damage, *_BAD_RECORD):
+            for opcode, body in _records(file):
+                if opcode == Opcode.METADATA:
+                    record = records.Metadata.read(ReadDataStream(BytesIO(body)))
+                    if record.name == _METADATA:
+                        return dict(record.metadata)
+        return {}
+
+    def __iter__(self) -> Iterator[tuple[str, int, Message]]:
+        directions: dict[int, str] = {}
+        self.unreadable = 0
+        with self.path.open("rb") as file, suppress(_Damage, *_BAD_RECORD):
+            file.seek(len(_MAGIC))
+            for opcode, body in _records(file):
+                if opcode == Opcode.MESSAGE:
+                    channel, time_ns = _CHANNEL_AND_TIME.unpack_from(body)
+                    try:
+                        yield directions[channel], time_ns, decode(body[_MESSAGE_FIELDS:])
+                    except (BadMessage, KeyError):
+                        self.unreadable += 1
+                elif opcode == Opcode.CHANNEL:
+                    record = records.Channel.read(ReadDataStream(BytesIO(body)))
+                    directions[record.id] = record.topic.strip("/").partition("/")[0]
+                elif opcode == Opcode.DATA_END:
+                    if self.unreadable:
+                        self._warn(f"{self.unreadable} messages cannot be read, and are left out")
+                    return
+        if self.complete:
+            self._warn("the file is damaged, and is read only up to the damage")
+        self.complete = False
+
+    def _warn(self, words: str) -> None:
+        warnings.warn(f"{self.path}: {words}.", RangelabWarning, stacklevel=1)
