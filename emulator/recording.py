@@ -48,7 +48,7 @@ def _packed(*some: Any) -> bytes:
     builder = RecordBuilder()
     for record in some:
         record.write(builder)
-    return builder.end()
+    return bytes(builder.end())
 
 
 def _plain_schema(schema: dict[str, Any], definitions: dict[str, Any]) -> dict[str, Any]:
@@ -92,7 +92,7 @@ class Recorder:
         self._path = path
         self._file = Path(path).open("wb", buffering=0)  # noqa: SIM115
         # The index of a day's chunks would be tens of megabytes.
-        self._chunk_index = tempfile.SpooledTemporaryFile(1 << 18, dir=Path(path).parent)  # noqa: SIM115
+        self._chunk_index = tempfile.SpooledTemporaryFile(1 << 18, dir=str(Path(path).parent))  # noqa: SIM115
         self._compress = zstandard.ZstdCompressor(level=-1).compress
         self._ids: dict[str, dict[type, int]] = {direction: {} for direction in DIRECTIONS}
         self._topics: list[tuple[bytes, bytes]] = []

@@ -145,10 +145,10 @@ def parse_yaml(text: str, place: Place, *, numbered: bool = True) -> Node:
     except yaml.MarkedYAMLError as error:
         where, began = builder.at(error.problem_mark), builder.at(error.context_mark)
         context = f" ({error.context} from line {began.line})" if began.line not in (0, where.line) else ""
-        line = "".join(text.split("\n")[max(where.line - 1, 0) :][:1])
+        words = "".join(text.split("\n")[max(where.line - 1, 0) :][:1])
         advice = (
             "Indent with spaces, not tabs."
-            if "\t" in line[: len(line) - len(line.lstrip())]
+            if "\t" in words[: len(words) - len(words.lstrip())]
             else "Check the indentation, brackets and quotes, and that a space follows each colon."
         )
         raise InputError(f"{where}: not valid YAML: {error.problem}{context}. {advice}") from None

@@ -7,6 +7,7 @@ from pathlib import Path
 from devices.errors import InputError, RangelabWarning
 
 MAX_BYTES = 4 << 20
+_CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 
 # By the byte-order mark or, as YAML starts with an ASCII character, by where its zero bytes fall.
 _STARTS = {
@@ -20,14 +21,19 @@ _STARTS = {
 }
 
 
-def _code_page(data: bytes) -> str:
-    # A few lone signs such as ° and µ are too little for a statistical guess, and are nearly always Western.
-    if re.search(rb"[\x80-\xff]{3}", data):
+def _guess(data: bytes) -> tuple[str, str]:
+    """Text that is not UTF-8, and what it was taken for."""
+    nearly = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", nearly)) > 2 * nearly.count("\ufffd"):
+        return nearly, "UTF-8 with stray bytes"
+    encoding = "cp1252"
+    # Lone signs such as ° and µ are too little for a statistical guess, and are nearly always Western.
+    if words := re.findall(rb"[\x80-\xff][@-\xff]*[\x80-\xff]{2}[@-\xff]*", data):
         from charset_normalizer import from_bytes
 
-        if guess := from_bytes(data).best():
-            return guess.encoding
-    return "cp1252"
+        if guess := from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best():
+            encoding = guess.encoding
+    return data.decode(encoding, "replace"), encoding
 
 
 def read_text(path: Path) -> str:
@@ -46,8 +52,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if marked or b"\0" in data:
             raise InputError(f"{path} is damaged, or is not text. Save it as UTF-8.") from None
-        encoding, line = _code_page(data), data.count(b"\n", 0, error.start) + 1
-        text = data.decode(encoding, "replace")
+        text, encoding = _guess(data)
+        line = data.count(b"\n", 0, error.start) + 1
         advice = (
             f"{path}, line {line}: not UTF-8, so read as {encoding}. If names look wrong, save it as UTF-8."
         )

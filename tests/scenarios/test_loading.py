@@ -103,6 +103,8 @@ def test_a_code_page_is_read_with_a_warning(load):
     note = "Испытательный полёт над северной частью полигона, измерения дальности"
     with pytest.warns(RangelabWarning):
         assert load(f"note: {note}".encode("cp1251")).note == note
+    with pytest.warns(RangelabWarning, match="stray bytes"):
+        assert load(BASE.encode() + b"# \xe9") == load(BASE)
 
 
 def test_pasted_spaces_anchors_and_empty_keys(load):
