@@ -89,17 +89,26 @@ class WrittenIn(str):
         return written
 
 
-def _beside_scenario(written: object, info: ValidationInfo) -> Path:
+def _beside_scenario(written: object, info: ValidationInfo, *, or_folder: bool = False) -> Path:
     if written is None or isinstance(written, bool | dict | list):
         raise InputError("expected the path of a file.")
     folder = written.folder if isinstance(written, WrittenIn) else (info.context or {}).get("folder", ".")
     try:
         found = Path(folder, Path(str(written)).expanduser()).resolve()
-        if found.is_file():
+        if found.is_file() or (or_folder and found.is_dir()):
             return found
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot reach {str(written)[:200]}: {error}") from None
     raise InputError(f"there is no file {found}. A relative path starts beside the file that names it.")
+
+
+def _instant(written: object) -> int:
+    # UTC has had whole leap seconds since 1972, and a stamp's 63 bits run out in 2262.
+    text = str(written).strip()
+    tai_ns = parse_utc(text)
+    if not 1972 <= int(text[:4]) <= 2200:
+        raise InputError(f"expected a year between 1972 and 2200, not {text[:4]}.")
+    return tai_ns
 
 
 Positive = Field(gt=0)
@@ -122,9 +131,14 @@ Kelvins = Annotated[float, Unit("K")]
 Name = Annotated[str, Field(min_length=1, max_length=80, coerce_numbers_to_str=True)]
 Instant = Annotated[
     int,
-    BeforeValidator(lambda written: parse_utc(str(written))),
+    BeforeValidator(_instant),
     PlainSerializer(lambda tai_ns: format_utc(tai_ns, 9 if tai_ns % 10**9 else 0)),
     WithJsonSchema({"type": "string", "examples": ["2026-06-01T10:00:00Z"]}),
 ]
 # Every file that a scenario refers to has this type, so that a campaign can find them all.
 InputFile = Annotated[Path, BeforeValidator(_beside_scenario), PlainSerializer(str)]
+InputFileOrFolder = Annotated[
+    Path,
+    BeforeValidator(lambda written, info: _beside_scenario(written, info, or_folder=True)),
+    PlainSerializer(str),
+]

@@ -1,7 +1,7 @@
 import jsonschema
 import pytest
 
-from devices.spec import InputFile, Instant, Probability, Seconds, Spec, key_of
+from devices.spec import InputFile, InputFileOrFolder, Instant, Probability, Seconds, Spec, key_of
 
 
 class Block(Spec):
@@ -10,6 +10,7 @@ class Block(Spec):
     share: Probability = 0.0
     start_ns: Instant = 0
     log: InputFile | None = None
+    parts: InputFileOrFolder | None = None
 
 
 def test_keys_drop_the_unit():
@@ -20,9 +21,10 @@ def test_keys_drop_the_unit():
 def test_a_block_dumps_what_its_schema_allows(tmp_path):
     (tmp_path / "a.csv").touch()
     written = {"offset_sigma": "30 ms", "share": 0.5, "start": "2026-06-01T10:00:00Z", "log": "a.csv"}
+    written["parts"] = "."
     block, schema = Block.model_validate(written, context={"folder": tmp_path}), Block.model_json_schema()
     assert (block.offset_sigma_s, block.start_ns) == (0.03, 1_780_308_037 * 10**9)
-    assert block.model_dump() == written | {"log": str(tmp_path / "a.csv")}
+    assert block.model_dump() == written | {"log": str(tmp_path / "a.csv"), "parts": str(tmp_path)}
     jsonschema.validate(block.model_dump(), schema)
     assert schema["properties"]["offset_sigma"]["description"] == "How far off it may be."
 
@@ -36,6 +38,7 @@ def test_a_block_dumps_what_its_schema_allows(tmp_path):
         ({"start": "1969-01-01"}, "between 1972 and 2200"),
         ({"start": "2926-06-01"}, "between 1972 and 2200"),
         ({"log": "absent.csv"}, "there is no file"),
+        ({"log": "."}, "there is no file"),
         ({"log": "x" * 5000}, "cannot reach|there is no file"),
         ({"log": ["a.csv"]}, "the path of a file"),
     ],
