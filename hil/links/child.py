@@ -77,4 +77,4 @@ def child_centre(argv: Sequence[str], *, timeout_s: float | None = None) -> Iter
         # Time to write files of its own, once it has had the End.
         if link.ended:
             with suppress(subprocess.TimeoutExpired):
-                centre.wait(0.7)
+                centre.wait(2)

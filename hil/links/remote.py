@@ -13,6 +13,7 @@ from hil.links.screening import CLOSING, AnswerScreen, Refusals
 
 FRAME_MESSAGES = 500
 MAX_UNREAD = 1_000_000
+_FRAMES_A_POLL = 1000
 
 
 class RemoteLink(CentreLink):
@@ -64,7 +65,9 @@ class RemoteLink(CentreLink):
         deadline_s, behind = time.monotonic() + timeout_s, bool(self._unanswered)
         while True:
             came = self._receive(min(max(deadline_s - time.monotonic(), 0), SLICE_S))
-            while came and self._unanswered and len(self._answers) < 20 * FRAME_MESSAGES:
+            for _ in range(_FRAMES_A_POLL):
+                if not came or (behind and not self._unanswered):
+                    break
                 came = self._receive(0)
             if self._answers or (behind and not self._unanswered) or time.monotonic() >= deadline_s:
                 return self._take()

@@ -1,0 +1,44 @@
+"""The samples were made by the first release. Every later one must read them."""
+
+import json
+import re
+from pathlib import Path
+
+from devices.description import (
+    ChannelDescription,
+    RangeDescription,
+    StationDescription,
+    TimekeeperDescription,
+)
+from devices.messages import MESSAGE_TYPES, decode, encode
+from devices.quantities import ATTITUDE, QUANTITIES
+from emulator.recording import Recording
+
+SAMPLES = Path(__file__).parent / "samples"
+LINES = (SAMPLES / "wire-1.jsonl").read_bytes().splitlines()
+
+
+def test_version_1_of_the_wire_keeps_its_fields():
+    for line in LINES:
+        assert json.loads(encode(decode(line))).items() >= json.loads(line).items()
+    assert RangeDescription.from_plain(decode(LINES[0]).range).centre.motion.tau_s == 20
+
+
+def test_format_1_of_the_recording_opens():
+    recording = Recording(SAMPLES / "recording-1.mcap")
+    assert [message for _, _, message in recording] == list(map(decode, LINES))
+    assert (recording.complete, recording.scenario_yaml) == (True, "name: sample\n")
+
+
+def test_the_manual_names_every_field():
+    named = set(re.findall(r"`(\w+)`", (Path(__file__).parents[3] / "docs/wire.md").read_text()))
+    kinds = [
+        *MESSAGE_TYPES.values(),
+        RangeDescription,
+        StationDescription,
+        TimekeeperDescription,
+        ChannelDescription,
+    ]
+    fields = {field for kind in kinds for field in kind.__struct_fields__}
+    keys = {quantity.key for quantity in QUANTITIES + ATTITUDE}
+    assert (fields | keys | set(MESSAGE_TYPES)) - named == set()
