@@ -37,8 +37,20 @@ one module, whose function needs only the files of the folder and returns the pa
 """
 
 from emulator.report.html import write_page
-from emulator.report.page import Block, Bullets, Code, Figure, Page, Section, Source, Status, Table, Verdict
-from emulator.report.plots import Axis, Grid, HeatMap, LinePlot, MapPlot, Mark, Series, Site, Span, Timeline
+from emulator.report.page import Block, Bullets, Code, Figure, Page, Section, Source, Table, Verdict
+from emulator.report.plots import (
+    Axis,
+    Grid,
+    HeatMap,
+    LinePlot,
+    MapPlot,
+    Mark,
+    Series,
+    Site,
+    Span,
+    Status,
+    Timeline,
+)
 from emulator.report.wording import format_elapsed, format_number
 
 __all__ = [

@@ -2,11 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
-from emulator.report.plots import Plot
-
-Status = Literal["pass", "fail", "warn", "info"]
+from emulator.report.plots import Plot, Status
 
 
 @dataclass(frozen=True)

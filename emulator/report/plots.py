@@ -6,6 +6,8 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+Status = Literal["pass", "fail", "warn", "info"]
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -75,7 +77,7 @@ class Span:
     from_s: float
     to_s: float
     label: str
-    status: Literal["pass", "fail", "warn", "info"] = "pass"
+    status: Status = "pass"
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,12 @@ def thin(columns: Sequence[NDArray[np.float64]], limit: int, *, geometric: bool 
         return np.arange(count)
     stretches = max(limit // (2 * len(columns)), 1)
     edges = np.geomspace(1, count, stretches + 1) - 1 if geometric else np.linspace(0, count, stretches + 1)
-    starts = np.unique(edges[:-1].astype(np.intp))
+    return extremes(columns, np.unique(edges[:-1].astype(np.intp)))
+
+
+def extremes(columns: Sequence[NDArray[np.float64]], starts: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The ends, and each column's least, greatest and first gap in the stretches that begin at `starts`."""
+    count = len(columns[0])
     stretch = np.repeat(np.arange(len(starts)), np.diff(starts, append=count))
     kept = [np.array([0, count - 1])]
     for column in columns:

@@ -96,9 +96,9 @@ const Plots = (() => {
     list.forEach((series, at) => {
       const place = series.colour ?? at;
       const colour = typeof place === "string" ? look[place] : look.palette[place % look.palette.length];
-      const style = series.style ?? "auto", dotted = style.endsWith("points") || series.x.length === 1;
+      const style = series.style ?? "auto", dotted = style.endsWith("points") || (style === "auto" && series.x.length === 1);
       const banded = series.low && series.high, whiskers = banded && series.y && style === "points";
-      const [symbol, glyph] = SYMBOLS[at % SYMBOLS.length];
+      const [symbol, glyph] = SYMBOLS[series.symbol ?? at % SYMBOLS.length];
       const key = { name: series.name, colour }, common = { meta: series.name, name: plain(series.name) };
       if (banded && !whiskers) {
         const [xs, ys] = outline(series);
@@ -120,7 +120,7 @@ const Plots = (() => {
           if (dotted) key.glyph = glyph;
           Object.assign(trace, { mode: style === "points" ? "markers" : dotted ? "lines+markers" : "lines",
             marker: { color: colour, symbol, size: series.size ?? (series.x.length > 200 ? 3.5 : 7) },
-            line: { color: colour, width: series.x.length > 1000 ? 1.2 : 1.8, shape: style === "steps" ? "hv" : "linear",
+            line: { color: colour, width: series.width ?? (series.x.length > 1000 ? 1.2 : 1.8), shape: style === "steps" ? "hv" : "linear",
               dash: key.dash ? key.dash.replace(/\d+/g, "$&px").replaceAll(" ", ",") : "solid" } });
         }
         if (whiskers) {
@@ -144,7 +144,7 @@ const Plots = (() => {
       for (let k = Math.floor(zmin); k <= zmax; k++) ticks.push(...steps.map((step) => step * 10 ** k));
       Object.assign(colorbar, { tickvals: ticks.map(to), ticktext: ticks.map((v) => short(v)) });
     }
-    figure.under.unshift({ ...common, type: "heatmap", z, zmin, zmax, colorscale: "Viridis", reversescale: true, colorbar,
+    figure.under.unshift({ ...common, type: "heatmap", z, zmin, zmax, colorscale: "Viridis", reversescale: figure.map, colorbar,
       opacity: figure.map ? 0.7 : 1, customdata: grid.values, hoverongaps: false,
       hovertemplate: `%{customdata:.3~g} ${plain(unit)}<br>${x.hover("x")}, ${y.hover("y")}<extra></extra>` });
     for (const level of grid.levels) {
@@ -177,11 +177,12 @@ const Plots = (() => {
   function addSites(figure, sites, x, y, look) {
     const kinds = [...new Set(sites.map((site) => site.kind))];
     kinds.forEach((kind, at) => {
-      const own = sites.filter((site) => site.kind === kind), [symbol, glyph] = SYMBOLS[(at + 1) % SYMBOLS.length];
+      const own = sites.filter((site) => site.kind === kind), colour = look[own[0].colour ?? "ink"];
+      const [symbol, glyph] = SYMBOLS[own[0].symbol ?? (at + 1) % SYMBOLS.length];
       figure.traces.push({ meta: kind, mode: "markers", x: own.map((site) => x.to(site.east_m)), y: own.map((site) => y.to(site.north_m)),
         text: own.map((site) => plain(site.name)), hoverinfo: "text", cliponaxis: false,
-        marker: { symbol, size: 10, color: look.ink, line: { color: look.page, width: 1 } } });
-      if (kind) figure.keys.push({ name: kind, colour: look.ink, glyph });
+        marker: { symbol, size: 10, color: colour, line: { color: look.page, width: 1 } } });
+      if (kind) figure.keys.push({ name: kind, colour, glyph });
     });
     // Neighbours share one label, so that names never lie on top of each other.
     const groups = [], metres = figure.metresAPixel;

@@ -1,0 +1,183 @@
+"""The report of a rehearsal, or of a processed flight."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices.units import format_seconds, parse_quantity
+from emulator.report import run_sections
+from emulator.report.html import write_page
+from emulator.report.narrative import ROUTINE, Entry, sentence, spoken, story
+from emulator.report.page import Figure, Page, Source, Verdict
+from emulator.report.plots import Mark, Status
+from emulator.report.results import Results, vectors
+from emulator.report.wording import counted, format_elapsed, format_number
+
+_MOST_MARKS = 30
+# Three is ideal. Slow errors make the mean over one run scatter widely about it.
+_OVERCONFIDENT_NEES = 9.0
+
+
+def write_run_report(folder: Path | str) -> Path:
+    """Write report.html from the other files of an output folder."""
+    results = Results.read(Path(folder))
+    summary = results.summary
+    faults = [
+        (parse_quantity(fault.get("at", 0), "s"), fault) for fault in results.scenario.get("faults") or []
+    ]
+    faults = [(at_s, fault) for at_s, fault in faults if at_s <= summary.get("duration_s", np.inf)]
+    processed = summary.get("kind") == "process"
+    faults = [] if processed else faults
+    marks = [Mark(at_s, spoken(fault["kind"])) for at_s, fault in faults] or [
+        Mark(event["t_s"], spoken(event["kind"]))
+        for event in summary.get("events", [])
+        if event["kind"] not in ROUTINE
+    ]
+    words = story(faults, summary.get("events", []), list(_gaps(summary)))
+    facts = {
+        "Start": results.scenario.get("start", ""),
+        "Length": format_elapsed(summary.get("duration_s", 0)),
+    }
+    page = Page(
+        kind="Post-flight" if processed else "Rehearsal",
+        title=summary["name"],
+        verdict=_verdict(results),
+        figures=list(_figures(results))[:4],
+        words=[
+            *_cautions(summary),
+            *(words or ["Nothing went wrong: no fault was found, and no station lost the aircraft."]),
+            *map(sentence, summary.get("notes", [])),
+        ],
+        sections=[
+            run_sections.expectations(summary),
+            run_sections.flight(results),
+            run_sections.accuracy(results, marks[:_MOST_MARKS]),
+            run_sections.clocks(results, faults),
+            run_sections.stations(results),
+            run_sections.events(summary, faults),
+            run_sections.links(summary),
+        ],
+        source=Source(
+            name=summary["name"],
+            seed=None if processed else summary.get("seed"),
+            scenario_yaml=results.scenario_yaml,
+            version=summary.get("version", ""),
+            facts={label: fact for label, fact in facts.items() if fact},
+        ),
+    )
+    return write_page(page, Path(folder, "report.html"))
+
+
+def _verdict(results: Results) -> Verdict:
+    summary = results.summary
+    expected = summary.get("expectations", [])
+    missed = [each for each in expected if not each["passed"]]
+    length = format_elapsed(summary.get("duration_s", 0))
+    if not summary.get("complete", True):
+        so_far = (
+            f" By then {len(missed)} of {counted(len(expected), 'expectation')} stood unmet."
+            if missed
+            else ""
+        )
+        return Verdict(
+            "warn", f"The run was interrupted after {length}, and this covers only that part.{so_far}"
+        )
+    if missed:
+        named = "; ".join(
+            "{}: {} against {}".format(*run_sections.expectation_cells(each)) for each in missed[:3]
+        )
+        return Verdict(
+            "fail", f"Missed {len(missed)} of {counted(len(expected), 'expectation')}. {sentence(named)}"
+        )
+    if summary.get("passed") is False:
+        return Verdict("fail", "The run did not pass.")
+    if not any(results.tracks.values()):
+        return Verdict("warn", f"No track was formed in {length}. See what each station received, below.")
+    if expected:
+        every = "its one expectation" if len(expected) == 1 else f"all {len(expected)} expectations"
+        return Verdict("pass", f"The run of {length} met {every}.")
+    used = counted(summary.get("measurements", {}).get("used", 0), "measurement")
+    return Verdict(
+        "info", f"Tracked for {length} on {used}. The scenario sets no expectations to judge it by."
+    )
+
+
+def _figures(results: Results) -> Iterator[Figure]:
+    summary = results.summary
+    if summary.get("position_rms_m") is not None:
+        worst = format_number(summary.get("position_worst_m"), "m")
+        yield Figure("Position error, RMS", format_number(summary["position_rms_m"], "m"), f"worst {worst}")
+    else:
+        tracks = (results.smoothed or results.tracks).values()
+        if sigmas_m := [each for track in tracks if (each := vectors(track, "sigma_")) is not None]:
+            typical_m = float(np.nanmedian(np.linalg.norm(np.hstack(sigmas_m), axis=0)))
+            note = "median 3-D σ, " + ("smoothed" if results.smoothed else "as tracked")
+            yield Figure("Position uncertainty", format_number(typical_m, "m"), note)
+    for label, key in (("Worst clock at the end", "true_offset_s"), ("Largest clock offset", "offset_s")):
+        clocks = summary.get("timekeepers", {}).items()
+        if offsets := [
+            (abs(clock[key]), name, clock) for name, clock in clocks if clock.get(key) is not None
+        ]:
+            _, name, clock = max(offsets, key=lambda each: each[0])
+            note = (
+                f"{name}, true offset"
+                if key != "offset_s"
+                else f"{name}, σ {format_seconds(clock['sigma_s'])}"
+            )
+            yield Figure(label, format_seconds(clock[key], signed=True), note)
+            break
+    counts = summary.get("measurements", {})
+    if counts.get("received"):
+        rejected, late = counts.get("rejected", 0), counts.get("late", 0)
+        note = f"of {counts['received']:,}; {rejected:,} rejected, {late:,} late"
+        yield Figure("Measurements used", run_sections.share(counts.get("used", 0), counts["received"]), note)
+    if (nees := summary.get("position_nees")) is not None:
+        status: Status | None = "warn" if nees > _OVERCONFIDENT_NEES else None
+        yield Figure(
+            "Error over claimed σ",
+            f"{format_number((nees / 3) ** 0.5, digits=2)}×",
+            f"1× is honest; NEES {format_number(nees)}",
+            status,
+        )
+    else:
+        steps = sum(event["kind"] == "clock_step" for event in summary.get("events", []))
+        yield Figure("Clock steps found", str(steps))
+
+
+def _cautions(summary: dict[str, Any]) -> Iterator[str]:
+    if (nees := summary.get("position_nees") or 0) > _OVERCONFIDENT_NEES:
+        ratio = format_number((nees / 3) ** 0.5, digits=2)
+        yield f"Do not trust the track's bounds: its errors were {ratio} times what the centre claimed."
+    for name, station in summary.get("stations", {}).items():
+        received, used = station.get("received", 0), station.get("used", 0)
+        if not received:
+            yield f"Nothing was received from {name}."
+        elif used < 0.8 * received:
+            yield (
+                f"Only {run_sections.share(used, received)} of the measurements from {name} were used: "
+                f"{station.get('rejected', 0):,} were rejected and {station.get('late', 0):,} came too late."
+            )
+    if late := summary.get("pacing", {}).get("late") if summary.get("pacing") else 0:
+        worst = format_seconds(summary["pacing"].get("worst_lateness_s", 0))
+        yield f"The run fell behind the wall clock on {counted(int(late), 'tick')}, by {worst} at worst."
+
+
+def _gaps(summary: dict[str, Any]) -> Iterator[tuple[float, str]]:
+    """One sentence a station, those that lost most first. Acquiring at the start is no gap."""
+    lost: dict[str, list[Entry]] = {
+        name: [
+            span
+            for span in station.get("coverage", [])
+            if not span["tracking"] and (span["from_s"] > 1 or span["to_s"] > summary.get("settle_s", 0))
+        ]
+        for name, station in summary.get("stations", {}).items()
+    }
+    totals_s = {
+        name: sum(span["to_s"] - span["from_s"] for span in spans) for name, spans in lost.items() if spans
+    }
+    for name in sorted(totals_s, key=lambda name: -totals_s[name]):
+        reasons = ", ".join(dict.fromkeys(spoken(span["reason"]) for span in lost[name] if span["reason"]))
+        words = f"{name} was without the aircraft for {format_elapsed(totals_s[name])} in all"
+        yield lost[name][0]["from_s"], words + (f" ({reasons})." if reasons else ".")

@@ -1,0 +1,250 @@
+"""The sections of the report of a rehearsal or a processed flight."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from devices.arrays import Floats
+from devices.units import format_seconds
+from emulator.report.narrative import ROUTINE, Entry, event_words, fault_target, fault_words, spoken
+from emulator.report.page import Block, Section, Table, Verdict
+from emulator.report.plots import Axis, LinePlot, MapPlot, Mark, Series, Span, Status, Timeline
+from emulator.report.results import AXES, Columns, Results, vectors
+from emulator.report.wording import DASH, format_elapsed, format_number
+
+TIME = Axis("Time since the start", "s")
+_MOST_ROWS = 150
+_MOST_SPANS = 400
+
+Faults = Sequence[tuple[float, Entry]]
+
+
+def share(part: float, whole: float) -> str:
+    """Rounded down, so that 100% means all."""
+    return f"{math.floor(1000 * part / whole + 1e-6) / 10:g}%" if whole else DASH
+
+
+def _seconds(value_s: float | None, *, signed: bool = False) -> str:
+    return DASH if value_s is None else format_seconds(value_s, signed=signed and value_s != 0)
+
+
+def _capped(columns: list[str], rows: list[list[Any]], caption: str = "") -> Iterator[Block]:
+    if rows:
+        yield Table(columns, rows[:_MOST_ROWS], caption)
+    if len(rows) > _MOST_ROWS:
+        yield f"The other {len(rows) - _MOST_ROWS:,} are in summary.json."
+
+
+def expectation_cells(expectation: Entry) -> tuple[str, str, str]:
+    """What was expected, what was measured, and the limit."""
+
+    def spelt(value: Any) -> str:
+        return format_number(value) if value is None or isinstance(value, int | float) else str(value)
+
+    return expectation["what"], spelt(expectation["measured"]), spelt(expectation["limit"])
+
+
+def expectations(summary: dict[str, Any]) -> Section:
+    rows = [
+        [*expectation_cells(each), Verdict("pass", "met") if each["passed"] else Verdict("fail", "missed")]
+        for each in summary.get("expectations", [])
+    ]
+    return Section("Expectations", list(_capped(["What", "Measured", "Limit", "Result"], rows)))
+
+
+def flight(results: Results) -> Section:
+    paths, heights = [], []
+    for place, (name, track) in enumerate(results.tracks.items()):
+        whose = f"{name}, " if len(results.tracks) > 1 else ""
+        smoothed = results.smoothed.get(name, {})
+        versions = [
+            ("true", track, "true_", "dashed", "ink"),
+            ("tracked", track, "", "dotted" if smoothed else "line", "muted" if smoothed else place),
+            ("smoothed", smoothed, "", "line", place),
+        ]
+        for label, columns, prefix, style, colour in sorted(versions, key=lambda each: each[0] == "true"):
+            if (position_m := vectors(columns, prefix)) is not None:
+                look: dict[str, Any] = {"style": style, "colour": colour}
+                label = whose + label if whose else label.capitalize()
+                paths.append(Series(label, position_m[0], position_m[1], **look))
+                heights.append(Series(label, columns["t_s"], position_m[2], **look))
+        if (position_m := vectors(track)) is not None:
+            paths.append(Series("Start", position_m[0, :1], position_m[1, :1], style="points", colour=place))
+    sites = results.sites()
+    blocks: list[Block] = [MapPlot("The range from above", paths, sites)] if paths or sites else []
+    if heights:
+        blocks.append(LinePlot("Height in the range frame", TIME, Axis("Up", "m"), heights))
+    return Section("Flight", blocks)
+
+
+def _error_axis(label: str, errors_m: Floats, bounds_m: Floats) -> Axis:
+    """Linear, unless a few large values would flatten the rest."""
+    usual_m = float(np.nanmedian(bounds_m))
+    if usual_m > 0 and np.nanmax(np.fmax(np.abs(errors_m), bounds_m)) > 8 * usual_m:
+        return Axis(label, "m", "symlog", floor=10.0 ** math.floor(math.log10(usual_m)))
+    return Axis(label, "m")
+
+
+def _against_truth(
+    whose: str, times_s: Floats, errors_m: Floats, sigmas_m: Floats, marks: list[Mark]
+) -> Iterator[Block]:
+    bounds_m = 3 * sigmas_m
+    judged = np.isfinite(errors_m)
+    inside = share(int((np.abs(errors_m[judged]) <= bounds_m[judged]).sum()), int(judged.sum()))
+    error_m, bound_m = np.linalg.norm(errors_m, axis=0), np.linalg.norm(bounds_m, axis=0)
+    yield LinePlot(
+        f"Position error against the claimed bound{whose}",
+        TIME,
+        Axis("3-D error", "m", "log"),
+        [Series("Error", times_s, error_m), Series("Claimed bound (3σ)", times_s, bound_m, style="dashed")],
+        marks=marks,
+        caption=f"Axis by axis, {inside} of the errors lie within the claimed 3σ. An honest track has 99.7%.",
+    )
+    for axis, error_m, bound_m in zip(AXES, errors_m, bounds_m, strict=True):
+        series = [
+            Series("Error", times_s, error_m),
+            Series("Claimed ±3σ", times_s, None, low=-bound_m, high=bound_m, colour="muted"),
+        ]
+        y = _error_axis("Error", error_m, bound_m)
+        yield LinePlot(f"{axis.capitalize()}{whose}", TIME, y, series, half=True)
+
+
+def accuracy(results: Results, marks: list[Mark]) -> Section:
+    blocks: list[Block] = []
+    for name, track in results.tracks.items():
+        whose = f": {name}" if len(results.tracks) > 1 else ""
+        position_m, true_m, sigmas_m = (vectors(track, prefix) for prefix in ("", "true_", "sigma_"))
+        if position_m is None or sigmas_m is None:
+            continue
+        if true_m is not None:
+            blocks += _against_truth(whose, track["t_s"], position_m - true_m, sigmas_m, marks)
+            continue
+        series = [
+            Series(label, columns["t_s"], np.linalg.norm(sigmas_m, axis=0))
+            for label, columns in (("Smoothed", results.smoothed.get(name, {})), ("Tracked", track))
+            if (sigmas_m := vectors(columns, "sigma_")) is not None
+        ]
+        caption = "The true path is not known, so this is the filter's own claim."
+        y = Axis("3-D σ", "m", "log")
+        blocks.append(LinePlot(f"Position uncertainty{whose}", TIME, y, series, marks=marks, caption=caption))
+    if blocks and results.summary.get("position_rms_m") is not None and results.summary.get("settle_s"):
+        settle = format_elapsed(results.summary["settle_s"])
+        blocks.insert(0, f"The figures at the top leave out the first {settle}, while the track settles.")
+    return Section("Accuracy", blocks)
+
+
+def _clock_plot(name: str, clock: Columns, marks: list[Mark]) -> LinePlot:
+    times_s, offset_s, bound_s = clock["t_s"], clock["offset_s"], 3 * clock["sigma_s"]
+    series = [Series("Estimated ±3σ", times_s, offset_s, low=offset_s - bound_s, high=offset_s + bound_s)]
+    if "true_offset_s" in clock:
+        series.append(Series("True", times_s, clock["true_offset_s"], style="dashed", colour="ink"))
+    if "smoothed_offset_s" in clock:
+        series.append(Series("Smoothed", times_s, clock["smoothed_offset_s"], style="dashed"))
+    return LinePlot(name, TIME, Axis("Offset", "s", "symlog"), series, marks=marks, half=True)
+
+
+def clocks(results: Results, faults: Faults) -> Section:
+    ends = results.summary.get("timekeepers", {})
+    headings = {
+        "offset_s": "Estimated", "sigma_s": "σ", "smoothed_offset_s": "Smoothed",
+        "smoothed_sigma_s": "Smoothed σ", "true_offset_s": "True",
+    }  # fmt: skip
+    keys = [key for key in headings if any(end.get(key) is not None for end in ends.values())]
+    rows = [
+        [
+            name,
+            Verdict(spans[-1].status, spans[-1].label) if (spans := results.states.get(name)) else DASH,
+            *(_seconds(end.get(key), signed="offset" in key) for key in keys),
+        ]
+        for name, end in ends.items()
+    ]
+    blocks: list[Block] = [
+        *_capped(["Timekeeper", "State", *map(headings.__getitem__, keys)], rows, "Offsets at the end")
+    ]
+    for name, clock in results.clocks.items():
+        if "offset_s" in clock and np.nanmax(clock.get("sigma_s", 0)) > 0:  # The master's is always zero.
+            marks = [
+                Mark(at_s, spoken(fault["kind"])) for at_s, fault in faults if fault_target(fault) == name
+            ]
+            blocks.append(_clock_plot(name, clock, marks))
+    if results.states:
+        blocks.append(
+            Timeline("State", {name: spans[:_MOST_SPANS] for name, spans in results.states.items()}, TIME)
+        )
+    meaning = (
+        "An offset is a timekeeper's reading minus the master's: positive is ahead. "
+        "The plots are logarithmic on both sides of zero."
+    )
+    return Section("Clocks", [meaning, *blocks] if blocks else [])
+
+
+def _span(span: Entry) -> Span:
+    reason = spoken(span["reason"])
+    status: Status = (
+        "pass" if span["tracking"] else "info" if reason.startswith(("acquir", "search")) else "warn"
+    )
+    label = (f"tracking, {reason}" if reason else "tracking") if span["tracking"] else reason or "no data"
+    return Span(span["from_s"], span["to_s"], label, status)
+
+
+def stations(results: Results) -> Section:
+    tallies, described = results.summary.get("stations", {}), results.scenario.get("stations", {})
+    coverage = {name: tally["coverage"] for name, tally in tallies.items() if tally.get("coverage")}
+    counts = ("received", "used", "rejected", "late")
+    rows = []
+    for name, tally in tallies.items():
+        row = [name, *(described.get(name, {}).get(key, DASH) for key in ("kind", "timekeeper"))]
+        if coverage:
+            lengths_s = [(span["to_s"] - span["from_s"], span["tracking"]) for span in coverage.get(name, [])]
+            row.append(
+                share(
+                    sum(length_s * held for length_s, held in lengths_s), sum(each[0] for each in lengths_s)
+                )
+            )
+        rows.append([*row, *(tally.get(count, 0) for count in counts)])
+    columns = ["Station", "Kind", "Timekeeper", *["Tracking"] * bool(coverage), *map(str.capitalize, counts)]
+    blocks: list[Block] = [Table(columns, rows)] if rows else []
+    if coverage:
+        blocks.append(
+            Timeline("Coverage", {name: list(map(_span, spans)) for name, spans in coverage.items()}, TIME)
+        )
+    gaps = sorted(
+        (span["from_s"], span["to_s"], name, _span(span).label)
+        for name, spans in coverage.items()
+        for span in spans
+        if not span["tracking"] and span["to_s"] > span["from_s"]
+    )
+    rows = [[name, f"{from_s:.1f}", f"{to_s:.1f}", reason] for from_s, to_s, name, reason in gaps]
+    blocks += _capped(["Station", "From (s)", "To (s)", "Reason"], rows, "Gaps")
+    return Section("Stations", blocks)
+
+
+def events(summary: dict[str, Any], faults: Faults) -> Section:
+    found = summary.get("events", [])
+    if len(found) + len(faults) > _MOST_ROWS:
+        found = [event for event in found if event["kind"] not in ROUTINE]
+    entries = [(at_s, Verdict("fail", "fault"), fault_words(fault)) for at_s, fault in faults] + [
+        (
+            event["t_s"],
+            Verdict("info" if event["kind"] in ROUTINE else "warn", spoken(event["kind"])),
+            event_words(event),
+        )
+        for event in found
+    ]
+    rows = [[f"{t_s:.1f}", *rest] for t_s, *rest in sorted(entries, key=lambda entry: entry[0])]
+    blocks = list(_capped(["Time (s)", "Kind", "What happened"], rows))
+    if routine := len(summary.get("events", [])) - len(found):
+        blocks.append(f"Another {routine:,} routine events are in summary.json.")
+    return Section("Events", blocks)
+
+
+def links(summary: dict[str, Any]) -> Section:
+    rows = [
+        [f"{group}: {spoken(key.removesuffix('_s'))}", _seconds(value) if key.endswith("_s") else value]
+        for group in ("links", "pacing")
+        for key, value in (summary.get(group) or {}).items()
+        if value and isinstance(value, int | float)
+    ]
+    return Section("Links and pacing", list(_capped(["What", "Total"], rows)))
