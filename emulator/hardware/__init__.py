@@ -1,0 +1,1 @@
+"""Real instruments, or their twins, in a run."""

@@ -1,0 +1,1 @@
+"""Drivers of timing instruments on serial ports and pyserial URLs."""
