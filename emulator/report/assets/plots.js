@@ -45,7 +45,7 @@ const Plots = (() => {
     const peak = Math.max(-low, high);
     const layout = { gridcolor: look.grid, zerolinecolor: look.rule, linecolor: look.rule, automargin: true,
       exponentformat: "power", minexponent: 5, tickfont: { color: look.muted } };
-    let unit = axis.unit, to = (v) => v, place = to;
+    let unit = axis.unit, titleUnit, to = (v) => v, place = to;
     if (axis.scale === "symlog") {
       place = to = (v) => Math.asinh(v / (2 * axis.floor) * 10) / Math.LN10;
       const decades = Math.max(Math.ceil(Math.log10(peak / axis.floor || 1)), 1);
@@ -63,6 +63,13 @@ const Plots = (() => {
       const decades = Math.log10(high / (axis.range?.[0] ?? least));
       Object.assign(layout, { type: "log", minorloglabels: "complete", minexponent: 4 });
       if (decades > 1.5) layout.dtick = Math.ceil(decades * 30 / room);
+      if (least >= 1e-4 && high < 1e5) layout.exponentformat = "none";
+      else if (unit === "s" && decades > 1.5 && decades < 30 && least >= 1e-13 && high < 1e3) {
+        const stride = layout.dtick > 1 ? 3 : 1, ticks = [];
+        for (let k = -15; k <= 3; k += stride) ticks.push(10 ** k);
+        Object.assign(layout, { tickvals: ticks, ticktext: ticks.map((v) => quantity(v, unit)) });
+        titleUnit = "";
+      }
     } else if (unit === "s" && peak > 0 && peak < 0.1) {
       const [size, name] = secondsUnit(peak);
       place = to = (v) => v / size;
@@ -71,7 +78,8 @@ const Plots = (() => {
       place = to = (v) => v / 1000;
       unit = "km";
     }
-    layout.title = { text: plain(unit ? `${axis.label} (${unit})` : axis.label), standoff: 8, font: { size: 12, color: look.muted } };
+    titleUnit ??= unit;
+    layout.title = { text: plain(titleUnit ? `${axis.label} (${titleUnit})` : axis.label), standoff: 8, font: { size: 12, color: look.muted } };
     if (axis.range) layout.range = axis.range.map(place);
     return { layout, to, place, all: (list) => list.map((v) => (v == null ? null : to(v))),
       warped: axis.scale === "symlog", hover: (letter) => `%{${letter}:.6~g} ${plain(unit)}`, unit: axis.unit };
@@ -181,7 +189,7 @@ const Plots = (() => {
       const [symbol, glyph] = SYMBOLS[own[0].symbol ?? (at + 1) % SYMBOLS.length];
       figure.traces.push({ meta: kind, mode: "markers", x: own.map((site) => x.to(site.east_m)), y: own.map((site) => y.to(site.north_m)),
         text: own.map((site) => plain(site.name)), hoverinfo: "text", cliponaxis: false,
-        marker: { symbol, size: 10, color: colour, line: { color: look.page, width: 1 } } });
+        marker: { symbol, size: 11, color: colour, line: { color: look.page, width: 1 } } });
       if (kind) figure.keys.push({ name: kind, colour, glyph });
     });
     // Neighbours share one label, so that names never lie on top of each other.
