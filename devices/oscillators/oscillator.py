@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import count, pairwise
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -156,7 +157,8 @@ class Oscillator:
             if step > distance - _BLOCKS_KEPT:
                 phases_s = noise_s[::-1] if backwards else noise_s
                 self._blocks.pop(number, None)
-                self._blocks[number] = (phases_s + self._drift_s(number * _BLOCK_S + _GRID_S)).data
+                phases_s = phases_s + self._drift_s(number * _BLOCK_S + _GRID_S)
+                self._blocks[number] = cast("memoryview[float]", phases_s.data)  # the quickest to index
             if step == distance:
                 break
         self._sources[backwards] = (distance + 1, source)

@@ -87,4 +87,4 @@ class PhaseRecord:
         before = self._phases_s[index]
         phases_s = before + (place - index) * (self._phases_s[index + 1] - before)
         # Turned about its first point, the record has no step of frequency at the start.
-        return np.where(times_s < 0, 2 * self._phases_s[0] - phases_s, phases_s)
+        return np.asarray(np.where(times_s < 0, 2 * self._phases_s[0] - phases_s, phases_s))

@@ -169,7 +169,7 @@ class OscillatorSpec(Spec):
         variance = self._allan_variance(tau_s, self.noise._replace(white_phase_s=0.0))
         if not variance.all():
             return 0.0, 0.0
-        q1_s = variance[0] * np.geomspace(1, 100, 60)[:, None]
+        q1_s = variance[0] * np.geomspace(1, 100, 400)[:, None]
         q2_per_s = np.maximum(3 * (variance - q1_s / tau_s) / tau_s, 0).max(axis=1, keepdims=True)
         best = np.square(np.log((q1_s / tau_s + q2_per_s * tau_s / 3) / variance)).sum(axis=1).argmin()
         return float(q1_s[best, 0]), float(q2_per_s[best, 0])
