@@ -136,7 +136,7 @@ class _Pilot:
         self._knots += count
         if self._knots > _MOST_KNOTS or self.now_s + length_s > _LONGEST_S:
             raise InputError("aircraft.legs: these legs last too long. Give fewer, with `repeat: true`.")
-        return np.arange(1, count + 1) * (length_s / count)
+        return np.linspace(length_s / count, length_s, count)
 
     def straight(self, length_s: float) -> None:
         if length_s > 1e-3:
@@ -215,7 +215,7 @@ def fly_legs(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[Path,
     pilot = _Pilot(spec, frame)
     legs = spec.legs or _DEFAULT_LEGS
     named: list[NamedLeg] = []
-    notes = []
+    notes: list[str] = []
     for number, leg in enumerate(legs, 1):
         from_s = pilot.now_s
         kind = pilot.fly(leg)

@@ -75,7 +75,7 @@ class Wander:
     def _extend(self, earliest_s: float, latest_s: float) -> None:
         parts = [(self._path.knots_s, self._path.knots)]
         while self._to_s <= latest_s:
-            knots_s = np.arange(self._steps, self._steps + _BLOCK + 1) * self._step_s
+            knots_s = np.arange(self._steps, self._steps + _BLOCK + 1, dtype=np.float64) * self._step_s
             knots = np.empty((_BLOCK + 1, WIDTH))
             knots[0] = parts[-1][1][-1]
             _advance(self._transition, self._root, self._rng.standard_normal((_BLOCK, 3, 3)), knots)

@@ -1,0 +1,105 @@
+"""Headings in any case and spacing, and the units written in them."""
+
+import re
+import unicodedata
+
+from devices.units import scale
+
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*", re.DOTALL)
+# Headings are matched without case or punctuation, so a spelling has a meaning only for a given quantity.
+_SPELLINGS = {
+    "m": {
+        "m": "m meter meters metre metres mt mmsl",
+        "km": "km kilometers kilometres",
+        "ft": "ft feet foot ftmsl ftwgs ftbaro",
+        "nmi": "nm nmi",
+        "mi": "mi miles",
+        "cm": "cm",
+        "mm": "mm",
+    },
+    "rad": {
+        "deg": "deg degs degree degrees",
+        "rad": "rad radian radians",
+        "mrad": "mrad milliradians",
+        "urad": "urad",
+        "mil": "mil mils",
+        "arcmin": "arcmin",
+        "arcsec": "arcsec",
+    },
+    "m/s": {
+        "m/s": "mps ms ms1 msec",
+        "km/s": "kms kmps",
+        "km/h": "kmh kph kmph",
+        "kt": "kt kts kn knot knots",
+        "ft/s": "fps fts ftps ftsec",
+        "ft/min": "fpm ftmin",
+        "mph": "mph",
+    },
+    "m/s^2": {"m/s^2": "mps2 ms2 mss", "g": "g", "mg": "mg", "ft/s^2": "fps2 fts2 ftps2"},
+    "s": {
+        "s": "s sec secs second seconds",
+        "ms": "ms msec millis millisecond milliseconds",
+        "us": "us usec micros microseconds",
+        "ns": "ns nsec nanoseconds",
+        "ps": "ps",
+        "min": "min minutes",
+        "h": "hours",
+        "day": "days",
+    },
+    "1/s": {"1/s": "pers 1s s1"},
+    "Hz": {"Hz": "hz", "kHz": "khz", "MHz": "mhz"},
+    "": {"ppm": "ppm", "ppb": "ppb"},
+}
+_UNITS = {
+    si_unit: {word: unit for unit, words in units.items() for word in words.split()}
+    for si_unit, units in _SPELLINGS.items()
+}
+_UNIT_WORDS = {word for units in _UNITS.values() for word in units}
+_NO_UNIT = {"", "1", "none", "na", "unitless"}
+_FORMAT = re.compile(r"utc|gmt|iso.*|y+m+d+.*|h+m+s*|text|name|enum|bool|ident|string")
+
+
+def squash(heading: str) -> str:
+    """A heading or a unit with only its letters and digits, in lower case."""
+    plain = unicodedata.normalize("NFKC", heading.replace("º", "°")).casefold()
+    return re.sub(r"[\W_]+", "", plain.replace("°", "deg").replace("μ", "u"))
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """The name and the unit of "Azimuth (mrad)". The unit is empty if none stands in brackets."""
+    match = _BRACKETED.fullmatch(heading)
+    return (match[1], match[2].strip()) if match else (heading, "")
+
+
+def unit_after(name: str, heading: str, si_unit: str | None) -> str | None:
+    """The unit in a heading that is `name` with or without one; None if the heading is something else."""
+    stem, bracketed = split_heading(heading)
+    stem, name = squash(stem), squash(name)
+    if not stem.startswith(name):
+        return None
+    rest = stem[len(name) :]
+    if rest and (si_unit is None or rest not in _UNITS.get(si_unit, ())):
+        return None
+    return rest or bracketed
+
+
+def closing_unit(heading: str, si_unit: str) -> str:
+    """The unit with which any heading ends, as in `R1_ft` or `R1 [ft]`; empty if there is none."""
+    stem, bracketed = split_heading(heading)
+    words = re.split(r"[\s_,]+", stem.strip())
+    endings = (squash("".join(words[start:])) for start in range(1, len(words)))
+    return bracketed or next((ending for ending in endings if ending in _UNITS.get(si_unit, ())), "")
+
+
+def is_unit(cell: str) -> bool:
+    word = squash(cell)
+    return word in _UNIT_WORDS or _FORMAT.fullmatch(word) is not None
+
+
+def is_no_unit(unit: str) -> bool:
+    return squash(unit) in _NO_UNIT and unit != "%"
+
+
+def unit_scale(unit: str, si_unit: str) -> float:
+    """How many `si_unit` a unit from a heading is."""
+    return scale(_UNITS.get(si_unit, {}).get(squash(unit), unit), si_unit)
