@@ -45,7 +45,7 @@ class CaptureWriter:
 def _timed(line: bytes) -> tuple[bytes, int]:
     """One line's bytes and arrival. satpulse's packet logs have the same keys, and `ascii` and `out`."""
     try:
-        entry = json.loads(line)
+        entry = json.loads(line.rstrip(b", "))
         data = bytes.fromhex(entry["bin"]) if "bin" in entry else entry["ascii"].encode()
         return b"" if entry.get("out") else data, parse_utc(entry["t"])
     except (KeyError, TypeError, AttributeError, RecursionError) as error:
