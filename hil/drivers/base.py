@@ -54,6 +54,8 @@ class Driver:
     NAME: ClassVar[str]
     SETTINGS: ClassVar[Sequence[Setting]]
     """Those that are tried, in order, when no baud rate is given."""
+    stamps_pulses = False
+    """Whether it gives a `Pulse` on this computer's clock each second."""
 
     def __init__(self, url: str, baud: int | None = None, parity: str = "N") -> None:
         self.port = Port(url)

@@ -62,9 +62,9 @@ class Threads:
 class InStep:
     """Polls twins and their drivers in turn, in the twins' own time, as fast as the computer allows."""
 
-    def __init__(self, rigs: Iterable[Polled], drivers: Iterable[Polled]) -> None:
+    def __init__(self, rigs: Iterable[Polled], drivers: Iterable[Polled], now_s: float = 0.0) -> None:
         self._rigs, self._drivers = list(rigs), list(drivers)
-        self._steps = 0
+        self._steps = round(now_s / _STEP_S)
 
     def __call__(self) -> float:
         return self._steps * _STEP_S

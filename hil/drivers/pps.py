@@ -26,6 +26,7 @@ def format_edge(stamp_ns: int, sequence: int) -> str:
 class PpsDriver(Driver):
     NAME = "PPS source"
     SETTINGS = ()
+    stamps_pulses = True
 
     def __init__(self, name: str) -> None:
         super().__init__(name)

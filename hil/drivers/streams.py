@@ -42,7 +42,7 @@ class StreamDriver(Driver):
         self.decoder = make_decoder()
         self._make_decoder = make_decoder
         self._silence_s = silence_s
-        self._dcd = dcd
+        self.stamps_pulses = dcd
         self._enable_timing = enable_timing
         self._carrier = True
         self._heard_s = 0.0
@@ -56,7 +56,7 @@ class StreamDriver(Driver):
         return self.decoder.diagnosis()
 
     def wait(self, timeout_s: float) -> None:
-        super().wait(min(timeout_s, _DCD_POLL_S) if self._dcd else timeout_s)
+        super().wait(min(timeout_s, _DCD_POLL_S) if self.stamps_pulses else timeout_s)
 
     def _greet(self) -> Steps[bool]:
         if self.setting is None:
@@ -89,7 +89,7 @@ class StreamDriver(Driver):
 
     def _work(self) -> Steps[None]:
         try:
-            if self._dcd:
+            if self.stamps_pulses:
                 self._watch_carrier()
             data = self._read()
         except DeviceError:

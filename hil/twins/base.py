@@ -26,15 +26,15 @@ class Twin:
     def __init__(self, clock: Clock, reference: Reference, baud: int | None = None) -> None:
         self.clock, self.reference = clock, reference
         self.baud = baud or self.BAUD
-        self.now_s = 0.0
+        self.now_s = float(reference.first_second)
         self.counts: Counter[str] = Counter()
         self._diary: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
         self._queue: deque[tuple[float, bytes]] = deque()
-        self._line_free_s = 0.0
+        self._line_free_s = self.now_s
         self._powered = True
         self._power_up()
-        self._at(0.5, partial(self._plan, 1))
+        self._at(self.now_s + 0.5, partial(self._plan, reference.first_second + 1))
 
     def advance(self, t_s: float) -> bytes:
         """Live until `t_s`, and give the bytes that have crossed the line by then."""

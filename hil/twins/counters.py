@@ -25,7 +25,8 @@ class TiccTwin(Twin):
 
     def _stamp(self, channel: str, second: int, early_s: float) -> None:
         fraction_ps = round((self._JITTER_S * next(self._noise) - early_s) * PS_PER_S)
-        self._say(ticc.encode(Stamp(channel, second * PS_PER_S + fraction_ps)), 0.002)
+        whole_ps = (second - self.reference.first_second) * PS_PER_S
+        self._say(ticc.encode(Stamp(channel, whole_ps + fraction_ps)), 0.002)
 
     def _clock_pulse(self, second: int, early_s: float) -> None:
         self._stamp("A", second, early_s)

@@ -24,7 +24,7 @@ class Rig:
         self.twins: list[tuple[Twin, Terminal]] = []
         self._unplugged = unplugged
         self._pulse_file: Path | None = None
-        self._second = 0
+        self._second = reference.first_second
         self._leaving = False
 
     def add(self, model: str, port: str, baud: int | None = None, *, strict: bool = False) -> Twin:
@@ -73,5 +73,5 @@ class Rig:
                 stamp_ns = whole_ns + round((self.clock.offset_s(self._second) - early_s) * NS_PER_S)
                 # Replaced whole, so that a reader never sees half a line.
                 draft = path.with_name(f".{path.name}.new")
-                draft.write_text(format_edge(stamp_ns, self._second))
+                draft.write_text(format_edge(stamp_ns, self._second - self.reference.first_second))
                 draft.replace(path)

@@ -89,7 +89,10 @@ class Reference:
         sawtooth_s: float = 0.0,
         faults: Iterable[Fault] = (),
         place: tuple[float, float, float] = (46.8, 6.9, 450.0),
+        first_second: int = 0,
     ) -> None:
+        self.first_second = first_second
+        """When the bench is switched on."""
         self.start_ns = start_ns
         self.own = own
         self.faults = list(faults)
