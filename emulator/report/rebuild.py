@@ -1,0 +1,36 @@
+"""Writes the report of any output folder again."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+from devices.errors import InputError
+from emulator.report.rehearsal import write_run_report
+from emulator.report.results import read_summary
+
+_RUNS = ("rehearsal", "process")
+
+
+def rebuild_report(folder: Path) -> Path:
+    """A folder of the kind K is reported by `write_K_report` in the module `emulator.report.K`."""
+    if not folder.is_dir():
+        raise InputError(f"there is no folder {folder}. Give the folder that a command wrote.")
+    kind = str(read_summary(folder).get("kind"))
+    write = write_run_report if kind in _RUNS else None
+    if not write and kind.isidentifier() and find_spec(f"{__package__}.{kind}"):
+        write = getattr(import_module(f"{__package__}.{kind}"), f"write_{kind}_report", None)
+    if not write:
+        raise InputError(
+            f"{folder / 'summary.json'} is of the kind '{kind[:40]}', for which this release has no report. "
+            "If a newer Rangelab wrote it, upgrade."
+        )
+    try:
+        write(folder)
+    except InputError:
+        raise
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"the files in {folder} are not as Rangelab wrote them ({type(error).__name__}: {error}). "
+            "Restore them, or run the command again."
+        ) from error
+    return folder / "report.html"
