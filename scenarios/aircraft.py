@@ -36,7 +36,7 @@ _KEYS: dict[str, tuple[str, ...]] = {
     "legs": ("start", "legs", "repeat", "roll_in_s", "turbulence"),
     "waypoints": ("waypoints", "fit", "degree", "turbulence"),
     "random": ("start", "sigma_mps2", "tau_s"),
-    "log": ("file", "from_", "move_range", "columns", "date_order", "turbulence"),
+    "log": ("file", "from_", "move_range", "columns", "turbulence"),
     "jsbsim": ("start", "legs", "repeat", "roll_in_s", "model"),
 }
 _TELLING_KEYS = {
@@ -174,8 +174,6 @@ class AircraftSpec(Spec):
     """Move the range to the ground beneath the log."""
     columns: dict[str, str] = Field(default_factory=dict)
     """For a CSV with unusual headings, as in `{height: "Z (ft)"}`."""
-    date_order: Literal["dmy", "mdy"] | None = None
-    """For a CSV with dates such as 01/02/2026."""
 
     model: Annotated[str, Field(pattern=r"^\w[\w.-]{0,60}$")] = "c172p"
     """The name of one of JSBSim's aircraft."""

@@ -91,6 +91,11 @@ def build_flight(
             for number, (before, after) in enumerate(pairwise(spec.waypoints), 2)
             if after.time_s > 0
         ]
+    elif spec.kind == "log":
+        from emulator.flight.logged import fly_log
+
+        path, end_s, notes = fly_log(spec, frame, duration_s)
+        legs = [("log", 0.0, end_s)]
     else:
         raise InputError(f"aircraft: this version cannot fly kind {spec.kind}.")
 
@@ -104,4 +109,6 @@ def origin_beneath(spec: AircraftSpec, duration_s: float) -> Origin | None:
     """Where the range should stand for a log with `move_range`; None for any other flight."""
     if spec.kind != "log" or not spec.move_range:
         return None
-    raise InputError("aircraft: this version cannot fly kind log.")
+    from emulator.flight.logged import origin_for_log
+
+    return origin_for_log(spec, duration_s)

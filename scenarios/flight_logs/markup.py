@@ -1,0 +1,111 @@
+"""GPX and KML, read as a stream so that entities, depth and size cannot exhaust the machine."""
+
+import math
+import re
+from datetime import date
+from xml.etree.ElementTree import ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import XMLParser
+
+from devices.errors import InputError
+from scenarios.flight_logs.fixes import Fixes
+from scenarios.tables.cells import parse_number
+from scenarios.tables.stamps import StampParser
+
+MAX_DEPTH = 100
+MAX_ELEMENTS = 5_000_000
+
+_WANTED = {"time", "ele", "when", "begin", "coord", "coordinates"}
+_GPX_POINTS = ("trkpt", "rtept", "wpt")
+_Place = tuple[float, float, float]
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return parse_number(text, ",")
+
+
+def _kml_place(text: str) -> _Place:
+    lon, lat, height, *_ = *map(_number, text.replace(",", " ").split()[:3]), *[math.nan] * 3
+    return lat, lon, height
+
+
+class _Collector:
+    """The parser's target. It keeps timed points by the kind of element in which they stand."""
+
+    def __init__(self, name: str) -> None:
+        self.root = ""
+        self.points: dict[str, list[tuple[str, _Place]]] = {
+            kind: [] for kind in (*_GPX_POINTS, "Track", "Point")
+        }
+        self._name = name
+        self._open: list[str] = []
+        self._elements = 0
+        self._text: list[str] = []
+        self._found: dict[str, list[str]] = {}
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition("}")[2]
+        self.root = self.root or tag
+        self._open.append(tag)
+        self._elements += 1
+        if len(self._open) > MAX_DEPTH or self._elements > MAX_ELEMENTS:
+            raise InputError(
+                f"{self._name} passes the limits for XML: {MAX_DEPTH} levels and {MAX_ELEMENTS:,} elements."
+            )
+        self._text.clear()
+        if tag in (*_GPX_POINTS, "Placemark", "Track"):
+            self._found = {key: [attributes.get(key, "")] for key in ("lat", "lon")}
+
+    def data(self, text: str) -> None:
+        if self._open and self._open[-1] in _WANTED:
+            self._text.append(text)
+
+    def end(self, _: str) -> None:
+        tag, found = self._open.pop(), self._found
+        if tag in _WANTED and (tag != "coordinates" or self._open[-1:] == ["Point"]):
+            found.setdefault(tag, []).append("".join(self._text).strip())
+        elif tag in _GPX_POINTS:
+            lat, lon, height = (_number(found.get(key, [""])[0]) for key in ("lat", "lon", "ele"))
+            self.points[tag].append((found.get("time", [""])[0], (lat, lon, height)))
+        elif tag == "Track":
+            self.points[tag] += zip(
+                found.get("when", []), map(_kml_place, found.get("coord", [])), strict=False
+            )
+        elif tag == "Placemark" and "coordinates" in found:
+            when = found.get("when") or found.get("begin") or [""]
+            self.points["Point"].append((when[0], _kml_place(found["coordinates"][0])))
+
+
+def read_markup(text: str, name: str) -> Fixes:
+    collector = _Collector(name)
+    parser = XMLParser(target=collector)
+    notes = []
+    try:
+        # The text is decoded already, so whatever encoding it declares no longer holds.
+        parser.feed(re.sub(r"\A<\?xml[^>]*>", "", text.lstrip(), count=1))
+        parser.close()
+    except DefusedXmlException:
+        raise InputError(f"{name} declares XML entities, which are refused. Remove its DOCTYPE.") from None
+    except ParseError as error:
+        if error.position[0] < text.strip().count("\n") or not any(collector.points.values()):
+            raise InputError(f"{name} is not well-formed XML: {error}.") from None
+        notes.append("The log is cut short; what comes before the cut is used.")
+    kind = collector.root.upper()
+    if kind not in ("GPX", "KML"):
+        raise InputError(f"{name} is XML of the kind <{collector.root[:40]}>. Expected GPX or KML.")
+    points = next(
+        (found for found in collector.points.values() if sum(bool(when) for when, _ in found) > 1), None
+    )
+    if points is None:
+        raise InputError(
+            f"{name} has no points with times, so it is a drawing. Export the track with its times"
+            f"{', as gx:Track or timed placemarks' * (kind == 'KML')}."
+        )
+    times_ns = StampParser(date(2000, 1, 1), None, "dmy", "").parse_all([when for when, _ in points])
+    fixes = Fixes.from_rows(kind, times_ns.tolist(), (place for _, place in points))
+    fixes.notes += notes
+    return fixes
