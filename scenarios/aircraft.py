@@ -175,8 +175,8 @@ class AircraftSpec(Spec):
     columns: dict[str, str] = Field(default_factory=dict)
     """For a CSV with unusual headings, as in `{height: "Z (ft)"}`."""
 
-    model: Annotated[str, Field(pattern=r"^\w[\w.-]{0,60}$")] = "c172p"
-    """The name of one of JSBSim's aircraft."""
+    model: Annotated[str, Field(pattern=r"^\w[\w.-]{0,60}$", coerce_numbers_to_str=True)] = "737"
+    """The name of one of JSBSim's aircraft, such as c172p, 737 or f16."""
 
     @model_validator(mode="before")
     @classmethod

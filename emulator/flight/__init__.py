@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from devices.arrays import Floats
-from devices.errors import InputError
 from devices.geodesy import Frame, Origin
 from emulator.flight.legs import NamedLeg, fly_legs, start_axes
 from emulator.flight.path import WIDTH, Path
@@ -25,6 +24,7 @@ class Flight:
         self,
         parts: Sequence[Path | Wander],
         legs: list[NamedLeg],
+        lap_s: float,
         notes: list[str],
         duration_s: float,
         run_s: float,
@@ -32,7 +32,7 @@ class Flight:
         self.duration_s = duration_s
         """When the flight ends: infinite if it never does."""
         self.notes = notes
-        self._parts, self._legs = parts, legs
+        self._parts, self._legs, self._lap_s = parts, legs, lap_s
         self._end_s = min(duration_s, run_s)
 
     def sample(self, times_s: ArrayLike) -> Floats:
@@ -46,10 +46,9 @@ class Flight:
 
     def legs(self) -> list[NamedLeg]:
         """The name, start and end of each leg that is flown within the run, lap after lap."""
-        path = self._parts[0]
         laps_s = [0.0]
-        if isinstance(path, Path) and path.period_s < self._end_s < math.inf:
-            laps_s = np.arange(0, self._end_s, path.period_s).tolist()
+        if self._lap_s < self._end_s < math.inf:
+            laps_s = np.arange(0, self._end_s, self._lap_s).tolist()
         return [
             (name, lap_s + from_s, min(lap_s + to_s, self._end_s))
             for lap_s in laps_s
@@ -72,9 +71,10 @@ def build_flight(
     """The flight of the aircraft `name` in a run of `duration_s`. A nominal one has no random draws."""
     path: Path | Wander
     notes: list[str] = []
-    end_s = math.inf
+    end_s = lap_s = math.inf
     if spec.kind == "legs":
         path, legs, notes = fly_legs(spec, frame, duration_s)
+        lap_s = path.period_s
     elif spec.kind == "random":
         position_m, ahead, _ = start_axes(spec.start, frame)
         sigma_mps2 = motion_sigma_mps2 if spec.sigma_mps2 is None else spec.sigma_mps2
@@ -97,12 +97,14 @@ def build_flight(
         path, end_s, notes = fly_log(spec, frame, duration_s)
         legs = [("log", 0.0, end_s)]
     else:
-        raise InputError(f"aircraft: this version cannot fly kind {spec.kind}.")
+        from emulator.flight.six_dof import fly_jsbsim
+
+        path, legs, lap_s, notes = fly_jsbsim(spec, frame, duration_s)
 
     parts = [path]
     if spec.turbulence and spec.turbulence.sigma_mps2 and not nominal:
         parts.append(turbulence(spec.turbulence, seed, name))
-    return Flight(parts, legs, notes, end_s, duration_s)
+    return Flight(parts, legs, lap_s, notes, end_s, duration_s)
 
 
 def origin_beneath(spec: AircraftSpec, duration_s: float) -> Origin | None:

@@ -144,15 +144,17 @@ class _Pilot:
 
     def manoeuvre(self, leg: Leg, turn_rad: float = 0.0, climb_m: float = 0.0, gain_mps: float = 0.0) -> None:
         turn_radps = _turn_acceleration(leg) / (self.state[_SPEED] + max(gain_mps, 0.0))
-        plan = [self._ramp_s]
+        # A steep climb is entered more slowly, so that levelling off never takes away more than half a g.
+        ramp_s = max(self._ramp_s, 3.75 * leg.rate_mps / STANDARD_GRAVITY_MPS2 if climb_m else 0.0)
+        plan = [ramp_s]
         for amount, rate in (
             (turn_rad, turn_radps),
             (climb_m, leg.rate_mps),
             (gain_mps, leg.acceleration_mps2),
         ):
             plan += [math.copysign(rate, amount), abs(amount) / rate]
-        step_s = min(self._ramp_s / 20, 0.05 / turn_radps if turn_rad else math.inf)
-        self._fly(self._grid(max(plan[2::2]) + self._ramp_s, step_s), np.array(plan))
+        step_s = min(ramp_s / 20, 0.05 / turn_radps if turn_rad else math.inf)
+        self._fly(self._grid(max(plan[2::2]) + ramp_s, step_s), np.array(plan))
 
     def fly(self, leg: Leg) -> str:
         """Fly a leg, and say what it was."""
