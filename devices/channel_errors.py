@@ -45,7 +45,7 @@ class ChannelErrors(Spec, Generic[Value]):
     white: Annotated[Value, NotNegative] | None = None
     fast: MarkovPart[Value] | None = None
     slow: MarkovPart[Value] | None = None
-    bias: Annotated[Bias[Value] | None, BeforeValidator(_value_alone)] = None
+    bias: Annotated[Bias[Value] | None, BeforeValidator(_value_alone, json_schema_input_type=Any)] = None
     scale: Annotated[Number, NotNegative] | None = None
     """The sigma of a constant error in proportion to the value."""
 

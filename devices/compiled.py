@@ -1,6 +1,7 @@
 """The decorators for Numba kernels, with a cache that notices edits in other files."""
 
 import hashlib
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -9,11 +10,31 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGES = ("devices", "filters", "hil", "scenarios", "emulator")
 _digests: dict[str, str] = {}
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once that a wait has begun, and why."""
+
+    told = False
+
+    def on_start(self, _: object) -> None:
+        if not self.told:
+            self.told = True
+            logging.getLogger("rangelab").info(
+                "Compiling kernels. This takes up to a minute, once; later runs use the cache."
+            )
+
+    def on_end(self, _: object) -> None:
+        """There is nothing to add."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def _digest(module_name: str) -> str:

@@ -1,5 +1,6 @@
 """The `centre:` block of a scenario: what the centre assumes, and how it steers."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -22,7 +23,10 @@ class Motion(Spec):
 class Steering(Spec):
     """How estimated offsets become corrections. A bare name sets `policy`."""
 
-    policy: Annotated[Literal["off", "step", "pi", "filter"], BeforeValidator(_off_if_false)] = "filter"
+    policy: Annotated[
+        Literal["off", "step", "pi", "filter"],
+        BeforeValidator(_off_if_false, json_schema_input_type=str | bool),
+    ] = "filter"
     interval_s: Annotated[Seconds, Field(ge=1)] = 1.0
     """The least time between two corrections of one timekeeper."""
     significance: Annotated[Number, Field(ge=0)] = 2.0
@@ -55,7 +59,9 @@ class CentreSettings(Spec):
     motion: Motion = Motion()
     clock_model: Literal["none", "linear", "quadratic"] = "quadratic"
     """How an offset enters a measurement. `none` trusts the stamps."""
-    gate: Annotated[Number, Field(ge=0), BeforeValidator(_gate)] = 5.0
+    gate: Annotated[
+        Number, Field(ge=0), BeforeValidator(_gate, json_schema_input_type=float | str | bool)
+    ] = 5.0
     """A measurement further than this many sigmas from its prediction is rejected. `off` takes all."""
     adapt_noise: bool = True
     """Follow each channel's noise, and weight it accordingly."""
@@ -65,6 +71,17 @@ class CentreSettings(Spec):
     """A track with no usable measurement for this long is lost."""
     rate_hz: Annotated[Hertz, Field(ge=1, le=1000)] = 10.0
     """How often the track is put out."""
-    steering: Annotated[Steering, BeforeValidator(_policy_alone)] = Steering()
+    steering: Annotated[
+        Steering, BeforeValidator(_policy_alone, json_schema_input_type=Steering | str | bool)
+    ] = Steering()
     atmosphere: Atmosphere | None = None
     """The atmosphere for which the centre corrects. By default, the standard one."""
+
+    @property
+    def tick_ns(self) -> int:
+        """The interval of the world's ticks: a tenth of a second at most, and one for each point of the track."""
+        return round(1e9 / self.rate_hz / math.ceil(10 / self.rate_hz))
+
+    @property
+    def track_interval_ns(self) -> int:
+        return self.tick_ns * math.ceil(10 / self.rate_hz)

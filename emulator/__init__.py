@@ -1,1 +1,46 @@
-"""Running a trial and presenting it."""
+"""Running a trial and presenting it. This module is the Python API: see docs/python.md.
+
+import emulator
+
+emulator.run("first-flight", overrides={"duration": "60 s"}).check()
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from devices.errors import DeviceError, InputError, PeerError, RangelabError
+    from emulator.api import process, run
+    from emulator.outputs import Outcome
+    from emulator.replaying import replay
+    from filters.centre import Centre
+    from scenarios.library import load_scenario
+
+__all__ = [
+    "Centre",
+    "DeviceError",
+    "InputError",
+    "Outcome",
+    "PeerError",
+    "RangelabError",
+    "load_scenario",
+    "process",
+    "replay",
+    "run",
+]
+
+# Imported on first use, so that the command line starts quickly.
+_HOMES = {
+    **dict.fromkeys(("DeviceError", "InputError", "PeerError", "RangelabError"), "devices.errors"),
+    **dict.fromkeys(("process", "run"), "emulator.api"),
+    "Centre": "filters.centre",
+    "Outcome": "emulator.outputs",
+    "load_scenario": "scenarios.library",
+    "replay": "emulator.replaying",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'emulator' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)

@@ -14,6 +14,12 @@ from devices.spec import Hertz, KeyMistake, Metres, Name, NotNegative, Spec
 MAX_RATE_HZ = 2000.0
 
 
+def _overlaid(base: Any, own: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(own, dict)):
+        return own
+    return base | {key: _overlaid(base.get(key), value) for key, value in own.items()}
+
+
 class Errors(Spec):
     """The base of a station's `errors:`. A station measures just the channels that are given."""
 
@@ -36,7 +42,7 @@ class StationSpec(Spec):
 
     kind: str
     preset: str | None = None
-    """A typical instrument. Keys given here replace its keys."""
+    """A typical instrument. Figures given here replace its figures."""
     at: Site
     timekeeper: Name
     rate_hz: Annotated[Hertz, Field(ge=0.01, le=MAX_RATE_HZ)] = 10.0
@@ -56,7 +62,7 @@ class StationSpec(Spec):
         name = str(written.get("preset") or next(iter(cls.PRESETS)))
         if name not in cls.PRESETS:
             raise KeyMistake(("preset",), f"there is no preset '{name}'. {suggest(name, cls.PRESETS)}")
-        return cls.PRESETS[name] | written
+        return _overlaid(cls.PRESETS[name], written)
 
     def describe(self, name: str, frame: Frame, aircraft: str) -> StationDescription:
         """What the centre is told of it. `aircraft` is the one that it follows unless it names its own."""

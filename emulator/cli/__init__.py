@@ -1,5 +1,6 @@
 """The `rangelab` command."""
 
+import logging
 import os
 import pkgutil
 import sys
@@ -11,6 +12,11 @@ import typer
 
 from devices.errors import RangelabError, RangelabWarning
 from emulator.cli import commands
+
+
+class _ToTerminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
 
 
 def _version(wanted: bool) -> None:
@@ -51,6 +57,8 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     # Matrices here are small: BLAS threads only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logger = logging.getLogger("rangelab")
+    logger.handlers, logger.level = [_ToTerminal()], logging.INFO
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", RangelabWarning)

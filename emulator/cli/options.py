@@ -19,3 +19,25 @@ OutOption = Annotated[
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that place.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+RealtimeOption = Annotated[bool, typer.Option("--realtime", help="Keep to the wall clock.")]
+SpeedOption = Annotated[
+    float | None, typer.Option("--speed", metavar="X", help="Run X times as fast as the wall clock.")
+]
+FreeRunningOption = Annotated[
+    bool, typer.Option("--free-running", help="Keep to the wall clock, and never wait for the centre.")
+]
+FlightOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--flight", metavar="FILE", help="Fly a recorded log from take-off, with the range moved beneath it."
+    ),
+]
+LogicOption = Annotated[
+    str | None, typer.Option("--logic", metavar="FILE.py:CLASS", help="Your own centre, as a Python class.")
+]
+ProgramOption = Annotated[
+    str | None,
+    typer.Option(
+        "--program", metavar="COMMAND", help="Your own centre, as a program that gets a ZeroMQ {address}."
+    ),
+]

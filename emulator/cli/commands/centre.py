@@ -1,0 +1,67 @@
+"""`rangelab centre`: the tracking half of a rehearsal, for a world that runs elsewhere."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emulator.cli import link_options as wire
+from emulator.cli import options as o
+
+if TYPE_CHECKING:
+    from devices.description import RangeDescription
+    from devices.messages import Logic
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]", help="Take `centre:` from here. The world describes the rest of the range."
+        ),
+    ] = None,
+    address: wire.AddressOption = None,
+    serial: wire.SerialOption = None,
+    baud: wire.BaudOption = None,
+    keys: wire.KeysOption = None,
+    insecure: wire.InsecureOption = False,
+    timeout: wire.TimeoutOption = None,
+    overrides: o.SetOption = None,
+    seed: o.SeedOption = None,
+    out: Annotated[
+        str | None, typer.Option("--out", metavar="DIR", help="Write the link's counts there.")
+    ] = None,
+    logic: o.LogicOption = None,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Be the centre for one run of a separate world, over ZeroMQ or a serial line."""
+    import json
+
+    from msgspec.structs import replace
+
+    from devices.errors import InputError
+    from emulator.folders import output_folder
+    from emulator.logic import load_logic
+    from hil.links import serve
+
+    if overrides and not scenario:
+        raise InputError("--set changes a scenario: name one.")
+    place, make = wire.link_address(address, serial, baud), load_logic(logic)
+    if scenario:
+        from scenarios.library import load_scenario
+
+        settings, chosen = load_scenario(scenario, overrides or (), seed).centre, make
+
+        def make(description: "RangeDescription") -> "Logic":
+            return chosen(replace(description, centre=settings))
+
+    folder = output_folder(out, "centre") if out else None
+    if not quiet:
+        print(f"Waiting for the world at {place}.", file=sys.stderr, flush=True)
+    counts = serve(place, make, baud=baud, keys=keys, insecure=insecure, timeout_s=timeout)
+    if folder:
+        (folder / "link.json").write_text(json.dumps(counts) + "\n")
+    if not quiet:
+        words = ", ".join(f"{count:,} {what}" for what, count in counts.items())
+        print(json.dumps({"links": counts}) if as_json else f"The run has ended. Messages: {words}.")

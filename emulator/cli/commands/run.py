@@ -1,0 +1,44 @@
+"""`rangelab run`: a rehearsal."""
+
+from typing import Annotated
+
+import typer
+
+from emulator.cli import options as o
+from emulator.cli.link_options import TimeoutOption
+from emulator.console import ConsoleOption
+
+
+def command(
+    scenario: o.ScenarioArgument = "first-flight",
+    overrides: o.SetOption = None,
+    seed: o.SeedOption = None,
+    out: o.OutOption = None,
+    overwrite: o.OverwriteOption = False,
+    flight: o.FlightOption = None,
+    link: Annotated[
+        str, typer.Option("--link", metavar="inproc|zmq", help="With zmq the centre is a process of its own.")
+    ] = "inproc",
+    realtime: o.RealtimeOption = False,
+    speed: o.SpeedOption = None,
+    free_running: o.FreeRunningOption = False,
+    console: ConsoleOption = False,
+    logic: o.LogicOption = None,
+    program: o.ProgramOption = None,
+    timeout: TimeoutOption = None,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Rehearse a trial, and write its track, clocks, recording and report."""
+    from emulator.cli.rehearsing import pace, prepare, rehearse
+    from emulator.logic import connect
+
+    rehearse(
+        prepare(scenario, overrides, seed, flight),
+        lambda: connect(logic, program, link, timeout),
+        out=out,
+        overwrite=overwrite,
+        speed=pace(realtime or free_running or console, speed),
+        free_running=free_running,
+        console=console,
+        as_json=as_json,
+    )

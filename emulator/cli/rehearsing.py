@@ -1,0 +1,65 @@
+"""What `run` and `world` have in common."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from devices.errors import InputError
+from emulator.cli.terminal import conclude, progress
+from emulator.console import open_console
+from emulator.controls import Controls
+from emulator.folders import output_folder
+from emulator.rehearsal import Rehearsal
+from hil.links import CentreLink
+from scenarios.library import load_scenario
+
+
+def pace(realtime: bool, speed: float | None) -> float:
+    """How many times as fast as the wall clock."""
+    if speed is not None and not speed > 0:
+        raise InputError(f"--speed must be above zero, not {speed:g}.")
+    return speed or (1.0 if realtime else math.inf)
+
+
+def prepare(scenario: str, overrides: list[str] | None, seed: int | None, flight: Path | None) -> Rehearsal:
+    changes = list(overrides or ())
+    if flight:
+        import json
+
+        # The scenario's limits were set for its own flight.
+        log = {"kind": "log", "file": str(flight.resolve()), "move_range": True}
+        changes[:0] = ["aircraft=null", f"aircraft={json.dumps(log, ensure_ascii=False)}", "expect=[]"]
+    return Rehearsal(load_scenario(scenario, changes, seed))
+
+
+def rehearse(
+    rehearsal: Rehearsal,
+    connect: Callable[[], AbstractContextManager[CentreLink]],
+    *,
+    out: Path | None,
+    overwrite: bool,
+    speed: float,
+    free_running: bool,
+    console: bool,
+    as_json: bool,
+) -> None:
+    scenario = rehearsal.scenario
+    controls = Controls(scenario, speed)
+    with connect() as link:
+        folder = output_folder(out, scenario.name, overwrite=overwrite)
+        with (
+            open_console(
+                controls, scenario.name, wanted=console, duration_s=scenario.duration_s, as_json=as_json
+            ) as observers,
+            progress(scenario.name, scenario.duration_s) as on_progress,
+        ):
+            outcome = rehearsal.run(
+                link,
+                folder,
+                controls=controls,
+                free_running=free_running,
+                observers=observers,
+                on_progress=on_progress,
+            )
+    conclude(outcome, as_json)

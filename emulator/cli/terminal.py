@@ -1,0 +1,137 @@
+"""What a run shows in the terminal: its progress, and its summary."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import msgspec
+import typer
+
+from devices.events import ALARMS
+from devices.units import format_seconds
+from emulator.outputs import Outcome
+
+_MOST_EVENTS = 12
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], object] | None]:
+    """A bar on standard error, if that is a terminal. Gives the function that moves it."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def print_json(value: Any) -> None:
+    print(msgspec.json.format(msgspec.json.encode(value), indent=1).decode())
+
+
+def print_table(rows: Iterable[Sequence[str]], indent: str = "  ") -> None:
+    """Aligned columns. Control characters in users' names must not reach the terminal."""
+    cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_expectations(checks: Iterable[dict[str, Any]], indent: str = "  ") -> None:
+    print_table(
+        (
+            ["ok" if check["passed"] else "FAIL", check["what"], check["measured"], f"({check['limit']})"]
+            for check in checks
+        ),
+        indent,
+    )
+
+
+def _timekeeper_rows(timekeepers: dict[str, dict[str, Any]]) -> Iterator[list[str]]:
+    columns = {
+        "offset_s": "offset",
+        "sigma_s": "sigma",
+        "smoothed_offset_s": "smoothed",
+        "smoothed_sigma_s": "sigma",
+        "true_offset_s": "truly",
+    }
+    shown = [key for key in columns if any(key in entry for entry in timekeepers.values())]
+    yield ["Timekeeper", "state", *(columns[key] for key in shown)]
+    for name, entry in timekeepers.items():
+        figures = (
+            ""
+            if entry.get(key) is None or entry.get("state") == "master"
+            else format_seconds(entry[key], signed="sigma" not in key)
+            for key in shown
+        )
+        yield [name, entry.get("state", ""), *figures]
+
+
+def print_summary(outcome: Outcome) -> None:
+    summary, counts = outcome.summary, outcome.summary["measurements"]
+    checks = summary["expectations"]
+    verdict = (
+        f", {sum(check['passed'] for check in checks)} of {len(checks)} expectations met" if checks else ""
+    )
+    print_table([[f"{summary['name']}: {summary['duration_s']:g} s, seed {summary['seed']}{verdict}"]], "")
+    lines = []
+    if summary.get("position_rms_m") is not None:
+        worst, nees = summary["position_worst_m"], summary["position_nees"]
+        honesty = "" if nees is None else f"; NEES {nees:.1f} (3 is honest)"
+        lines.append(
+            [
+                "Track",
+                f"{summary['position_rms_m']:.3g} m RMS and {worst:.3g} m at worst from {summary['settle_s']:.3g} s on{honesty}",
+            ]
+        )
+    if summary.get("smoothed_rms_m") is not None:
+        lines.append(["Smoothed", f"{summary['smoothed_rms_m']:.3g} m RMS"])
+    if summary["stations"]:
+        lines.append(
+            [
+                "Measurements",
+                ", ".join(f"{counts[key]:,} {key}" for key in ("received", "used", "rejected", "late")),
+            ]
+        )
+    if pacing := summary["pacing"]:
+        lines.append(
+            [
+                "Pacing",
+                f"{pacing['late']:.0f} of {pacing['waits']:.0f} ticks late, {format_seconds(pacing['worst_lateness_s'])} at worst",
+            ]
+        )
+    print_table(lines)
+    print()
+    print_table(_timekeeper_rows(summary["timekeepers"]))
+    if alarms := [
+        event for event in summary["events"] if event["kind"] in ALARMS or event["kind"].startswith("x_")
+    ]:
+        print()
+        print_table(
+            [f"{event['t_s']:.1f} s", event["kind"], event["detail"] or event["subject"]]
+            for event in alarms[:_MOST_EVENTS]
+        )
+        if len(alarms) > _MOST_EVENTS:
+            print(f"  and {len(alarms) - _MOST_EVENTS} more")
+    if checks:
+        print()
+        print_expectations(checks)
+    print()
+    print_table(([f"Note: {note}"] for note in summary["notes"]), "")
+    if outcome.folder:
+        print(f"Report: {outcome.folder / 'report.html'}")
+
+
+def conclude(outcome: Outcome, as_json: bool) -> None:
+    """Print the result, and exit with status 1 if an expectation failed."""
+    if as_json:
+        print_json(outcome.summary)
+    else:
+        print_summary(outcome)
+    if not outcome.passed:
+        raise typer.Exit(1)

@@ -1,0 +1,80 @@
+"""An instructor's hold on a run: pause, speed and injected faults. Any thread may use it."""
+
+import math
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+from devices.errors import InputError
+from devices.faults import AnyFault
+from devices.faults.base import Fault
+from devices.spec import Spec
+from scenarios.loading import load_model
+from scenarios.schema import Scenario
+
+MAX_INJECTED = 500
+
+
+class _Injection(Spec):
+    fault: AnyFault
+
+
+class Controls:
+    def __init__(self, scenario: Scenario, speed: float = math.inf, *, hardware: bool = False) -> None:
+        self._scenario = scenario
+        self._running = threading.Event()
+        self._running.set()
+        self._lock = threading.Lock()
+        self._waiting: list[Fault] = []
+        self._injected = 0
+        self.hardware = False
+        self.set_speed(speed)
+        self.hardware = hardware
+
+    @property
+    def paused(self) -> bool:
+        return not self._running.is_set()
+
+    def _check_free(self) -> None:
+        if self.hardware:
+            raise InputError(
+                "real instruments keep real time: a run with hardware cannot pause or change speed."
+            )
+
+    def pause(self) -> None:
+        self._check_free()
+        self._running.clear()
+
+    def resume(self) -> None:
+        self._running.set()
+
+    def set_speed(self, speed: float) -> None:
+        """Times the wall clock; infinite for as fast as can be."""
+        self._check_free()
+        if not speed > 0:
+            raise InputError(f"the speed must be above zero, not {speed}.")
+        self.speed = speed
+
+    def inject(self, fault: Mapping[str, Any]) -> None:
+        """Add a fault, written as in a scenario. It strikes at the next tick, or at its `at` if that is later."""
+        checked = load_model(_Injection, {"fault": fault}).fault
+        self._scenario.check_fault(checked)
+        with self._lock:
+            if self._injected >= MAX_INJECTED:
+                raise InputError(f"a run takes at most {MAX_INJECTED} injected faults.")
+            self._injected += 1
+            self._waiting.append(checked)
+
+    def take_faults(self) -> list[Fault]:
+        if not self._waiting:
+            return []
+        with self._lock:
+            faults, self._waiting = self._waiting, []
+        return faults
+
+    def wait_while_paused(self) -> bool:
+        """Returns whether it had to wait."""
+        was_paused = self.paused
+        while was_paused and not self._running.wait(0.1):
+            pass
+        return was_paused

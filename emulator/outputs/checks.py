@@ -1,0 +1,160 @@
+"""A scenario's expectations against what a run did."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from devices.events import ALARMS
+from devices.units import format_seconds
+from emulator.outputs import measures as m
+from emulator.outputs.series import Stretch
+from scenarios.expectations import ANY_ALARM, LIMITS, Expectation
+from scenarios.schema import Scenario
+
+
+def _metres(value: float) -> str:
+    return f"{value:.3g} m" if value < 1000 else f"{value:.0f} m"
+
+
+def _plain(value: float) -> str:
+    return f"{value:.3g}"
+
+
+class _Figure(NamedTuple):
+    words: str
+    measure: type[m.Measure]
+    samples: m.Samples
+    show: Callable[[float], str]
+
+
+_FIGURES = {
+    "position_rms_m": _Figure("RMS position error", m.Rms, m.position_errors_m, _metres),
+    "position_worst_m": _Figure("Worst position error", m.Worst, m.position_errors_m, _metres),
+    "position_nees": _Figure("Mean position NEES", m.Measure, m.position_nees, _plain),
+    "track_gap_s": _Figure("Longest gap in the track", m.Gap, m.track_times, format_seconds),
+    "clock_rms_s": _Figure("RMS offset", m.Rms, m.true_offsets_s, format_seconds),
+    "clock_worst_s": _Figure("Worst offset", m.Worst, m.true_offsets_s, format_seconds),
+    "estimate_worst_s": _Figure("Worst error in the estimate", m.Worst, m.estimate_errors_s, format_seconds),
+    "clock_sigmas": _Figure("Worst error in claimed sigmas", m.Worst, m.estimate_sigmas, _plain),
+    "lock_within_s": _Figure("Time to lock", m.LockTime, m.true_offsets_s, format_seconds),
+    "mtie_s": _Figure("MTIE", m.Mtie, m.true_offsets_s, format_seconds),
+}
+
+
+def _verdict(what: str, limit: str, measured: str, passed: bool, value: float | None) -> dict[str, Any]:
+    value = value if value is not None and math.isfinite(value) else None
+    return {"what": what, "limit": limit, "measured": measured, "passed": bool(passed), "value": value}
+
+
+class _Check:
+    def __init__(self, scenario: Scenario, expectation: Expectation, limit: str) -> None:
+        self._expectation, self._limit = expectation, limit
+        usual_s = scenario.scored_from_s if limit in _FIGURES and limit != "lock_within_s" else 0.0
+        self._from_s = usual_s if expectation.from_s is None else expectation.from_s
+        self._to_s = min(expectation.to_s or math.inf, scenario.duration_s)
+        self.measures: dict[str, m.Measure] = {}
+        if figure := _FIGURES.get(limit):
+            narrowing = LIMITS[limit][0]
+            setting = (expectation.window_s if limit == "mtie_s" else expectation.tolerance_s) or 0.0
+            for place, name in enumerate(scenario.fleet if narrowing == "aircraft" else scenario.timekeepers):
+                if getattr(expectation, narrowing) in (None, name):
+                    self.measures[name] = figure.measure(
+                        figure.samples, place, self._from_s, self._to_s, setting
+                    )
+
+    def verdicts(self, summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        span = f", {self._from_s:g} to {self._to_s:g} s"
+        if self._limit in _FIGURES:
+            yield self._of_figure(span)
+        elif self._limit == "used_share":
+            station, least = self._expectation.station, self._expectation.used_share or 0.0
+            counts = summary["stations"][station] if station else summary["measurements"]
+            share = counts.get("used", 0) / max(counts.get("received", 0), 1)
+            what = f"Share of measurements used{f' from {station}' if station else ''}"
+            yield _verdict(what, f"at least {least:.1%}", f"{share:.1%}", share >= least, share)
+        else:
+            yield from self._of_events(summary["events"], span)
+
+    def _of_figure(self, span: str) -> dict[str, Any]:
+        expectation, figure, limit = (
+            self._expectation,
+            _FIGURES[self._limit],
+            getattr(self._expectation, self._limit),
+        )
+        values = {name: measure.value() for name, measure in self.measures.items()}
+        name = max(
+            values, key=lambda name: math.inf if values[name] is None else values[name] or 0.0, default=""
+        )
+        value, what = values.get(name), figure.words
+        if self._limit == "mtie_s":
+            what += f" over {format_seconds(expectation.window_s or 0)}"
+        elif self._limit == "lock_within_s":
+            what += f" within {format_seconds(expectation.tolerance_s or 0)}"
+        what += f" of {name}" if getattr(expectation, LIMITS[self._limit][0]) else ""
+        measured = (
+            "nothing to measure" if value is None else "never" if value == math.inf else figure.show(value)
+        )
+        measured += f" ({name})" if len(values) > 1 else ""
+        return _verdict(
+            what + span,
+            f"at most {figure.show(limit)}",
+            measured,
+            value is not None and value <= limit,
+            value,
+        )
+
+    def _of_events(self, events: list[dict[str, Any]], span: str) -> Iterator[dict[str, Any]]:
+        expectation, kind = self._expectation, getattr(self._expectation, self._limit)
+        found = [
+            event
+            for event in events
+            if (event["kind"] in ALARMS if kind == ANY_ALARM else event["kind"] == kind)
+            and expectation.subject in (None, event["subject"])
+            and self._from_s <= event["t_s"] <= self._to_s
+        ]
+        what = ("Alarms" if kind == ANY_ALARM else f"Event {kind}") + (
+            f" on {expectation.subject}" if expectation.subject else ""
+        )
+        measured = str(len(found) or "none")
+        if self._limit == "no_event":
+            first = (
+                f" ({found[0]['kind']} on {found[0]['subject']} at {found[0]['t_s']:g} s)" if found else ""
+            )
+            yield _verdict(
+                what + span, "none", measured + first, not found and self._from_s <= self._to_s, len(found)
+            )
+            return
+        if expectation.count or not expectation.within_s:
+            limit = f"exactly {expectation.count}" if expectation.count else "at least 1"
+            yield _verdict(
+                what + span, limit, measured, len(found) == (expectation.count or len(found) or 1), len(found)
+            )
+        if expectation.within_s:
+            delay_s = found[0]["t_s"] - self._from_s if found else math.inf
+            limit, measured = (
+                f"within {format_seconds(expectation.within_s)}",
+                format_seconds(delay_s) if found else "never",
+            )
+            yield _verdict(
+                f"{what} after {self._from_s:g} s", limit, measured, delay_s <= expectation.within_s, delay_s
+            )
+
+
+class Checks:
+    def __init__(self, scenario: Scenario, *, truth: bool) -> None:
+        """Without `truth`, limits on errors cannot be checked, and are only counted."""
+        wanted = [(expectation, limit) for expectation in scenario.expect for limit in expectation.limits()]
+        self._checks = [
+            _Check(scenario, expectation, limit)
+            for expectation, limit in wanted
+            if truth or limit not in _FIGURES or limit == "track_gap_s"
+        ]
+        self.unchecked = len(wanted) - len(self._checks)
+
+    def add(self, stretch: Stretch) -> None:
+        for check in self._checks:
+            for measure in check.measures.values():
+                measure.add(stretch)
+
+    def verdicts(self, summary: dict[str, Any]) -> list[dict[str, Any]]:
+        return [verdict for check in self._checks for verdict in check.verdicts(summary)]

@@ -1,0 +1,104 @@
+"""The output folder of a run, written as it goes and finished however it ends."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from devices.description import RangeDescription
+from devices.errors import RangelabError
+from devices.faults.base import Fault
+from emulator.observers import Observer
+from emulator.outputs.outcome import Outcome
+from emulator.outputs.series import Series, Stretch
+from emulator.outputs.summary import Summary
+from scenarios.loading import dump_yaml
+from scenarios.schema import Scenario
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / "summary.json").write_bytes(msgspec.json.format(msgspec.json.encode(summary), indent=1) + b"\n")
+
+
+class Outputs:
+    """Give its `observers` every message. On leaving, it has the `outcome`. With no folder it only scores."""
+
+    outcome: Outcome
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        description: RangeDescription,
+        folder: Path | None,
+        kind: str,
+        notes: list[str],
+        *,
+        record: bool = True,
+        report: bool = True,
+    ) -> None:
+        self._scenario, self._folder, self._report = scenario, folder, report
+        self.notes = notes
+        self.extras: dict[str, Any] = {}
+        """More for the summary. Mappings are merged into those that it has."""
+        truth = kind != "process"
+        self._summary = Summary(scenario, kind, truth=truth)
+        users = [self._summary.add]
+        self.observers: list[Observer] = [self._summary, Series(description, users)]
+        if folder:
+            from emulator.outputs.tables import ClockTable, TrackTable
+            from emulator.recording import Recorder
+
+            text = self._write_scenario(folder)
+            tracks = TrackTable(folder / "track.csv", description, truth=truth)
+            clocks = ClockTable(folder / "clocks.csv", description, truth=truth)
+
+            def write(stretch: Stretch) -> None:
+                tracks.add(stretch.tracks)
+                clocks.add(stretch.clocks)
+
+            users.append(write)
+            if record:
+                self.observers.insert(0, Recorder(folder / "run.mcap", text))
+
+    def _write_scenario(self, folder: Path) -> str:
+        text = dump_yaml(
+            self._scenario.model_copy(update={"format": self._scenario.format, "seed": self._scenario.seed})
+        )
+        (folder / "scenario.yaml").write_text(text, encoding="utf-8")
+        return text
+
+    def add_fault(self, fault: Fault) -> None:
+        """Put an injected fault into the saved scenario, so that the run can be repeated."""
+        self._scenario = self._scenario.model_copy(update={"faults": (*self._scenario.faults, fault)})
+        if self._folder:
+            self._write_scenario(self._folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None:
+            self._finish(self._report)
+        else:
+            # The first failure is the one to tell of. The report can wait for `rangelab report`.
+            with suppress(OSError, RangelabError):
+                self._finish(report=False)
+
+    def _finish(self, report: bool) -> None:
+        for observer in self.observers:
+            observer.close()
+        summary = _merged(self._summary.result(self._scenario, self.notes), self.extras)
+        self.outcome = Outcome(summary, self._folder)
+        if self._folder:
+            write_summary(self._folder, summary)
+            if report:
+                from emulator.report.rehearsal import write_run_report
+
+                write_run_report(self._folder)
+
+
+def _merged(base: Any, more: Any) -> Any:
+    if isinstance(base, dict) and isinstance(more, dict):
+        return base | {key: _merged(base.get(key), value) for key, value in more.items()}
+    return more

@@ -1,0 +1,103 @@
+"""track.csv and clocks.csv."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+
+from devices.arrays import Ints
+from devices.description import RangeDescription
+from devices.timescales import NS_PER_S, format_utc
+from emulator.outputs.series import ClockPoints, TrackPoints
+from scenarios.tables import spreadsheet_text
+
+_AXES = ("east", "north", "up")
+_STATE = [
+    f"{kind}{axis}_{unit}" for kind, unit in (("", "m"), ("v_", "mps"), ("a_", "mps2")) for axis in _AXES
+]
+
+
+def cell(name: str) -> str:
+    """A name as it must stand in a CSV file."""
+    text = io.StringIO()
+    csv.writer(text).writerow([spreadsheet_text(name)])
+    return text.getvalue().removesuffix("\r\n")
+
+
+def utc_texts(times_ns: Ints) -> list[str]:
+    """ISO times to the millisecond, or to the nanosecond if any needs it."""
+    seconds, parts_ns = np.divmod(times_ns, NS_PER_S)
+    whole = {second: format_utc(second * NS_PER_S, 0)[:-1] for second in set(seconds.tolist())}
+    form, parts = ("%s.%09dZ", parts_ns) if (parts_ns % 10**6).any() else ("%s.%03dZ", parts_ns // 10**6)
+    return [
+        form % (whole[second], part) for second, part in zip(seconds.tolist(), parts.tolist(), strict=True)
+    ]
+
+
+class _Table:
+    def __init__(self, path: Path, columns: list[str]) -> None:
+        self._path = path
+        path.write_text(",".join(columns) + "\n", encoding="utf-8")
+
+    def _append(self, form: str, *columns: list[object]) -> None:
+        with self._path.open("a", encoding="utf-8") as file:
+            file.write("".join([form % row for row in zip(*columns, strict=True)]))
+
+
+class TrackTable(_Table):
+    def __init__(self, path: Path, description: RangeDescription, *, truth: bool) -> None:
+        self._frame, self._truth = description.frame, truth
+        self._names = [cell(name) for name in description.aircraft]
+        columns = [
+            "t_s",
+            "time",
+            "aircraft",
+            *_STATE,
+            "lat_deg",
+            "lon_deg",
+            "height_m",
+            *(f"sigma_{c}" for c in _STATE),
+        ]
+        super().__init__(path, columns + [f"true_{column}" for column in _STATE[: 3 * truth]])
+
+    def add(self, points: TrackPoints) -> None:
+        if not len(points.t_s):
+            return
+        lat_rad, lon_rad, height_m = self._frame.to_geodetic(points.state[:, :3])
+        true = points.true[:, : 3 * self._truth]
+        figures = np.column_stack(
+            [points.state, np.degrees(lat_rad), np.degrees(lon_rad), height_m, points.sigmas, true]
+        )
+        form = "%r,%s,%s" + ",%.4f" * 9 + ",%.9f,%.9f,%.4f" + ",%.4g" * 9 + ",%.4f" * true.shape[1] + "\n"
+        names: list[object] = [self._names[place] for place in points.aircraft.tolist()]
+        self._append(form, points.t_s.tolist(), [*utc_texts(points.time_ns)], names, *figures.T.tolist())
+
+
+class ClockTable(_Table):
+    def __init__(self, path: Path, description: RangeDescription, *, truth: bool) -> None:
+        self._truth = truth
+        self._names = [cell(keeper.name) for keeper in description.timekeepers]
+        columns = [
+            "t_s",
+            "time",
+            "timekeeper",
+            "offset_s",
+            "sigma_s",
+            "frequency",
+            "frequency_sigma",
+            "state",
+        ]
+        super().__init__(path, columns + ["true_offset_s"] * truth)
+
+    def add(self, points: ClockPoints) -> None:
+        names: list[object] = [self._names[place] for place in points.timekeeper.tolist()]
+        columns = [
+            points.t_s.tolist(),
+            utc_texts(points.time_ns),
+            names,
+            *points.estimates.T.tolist(),
+            points.states,
+        ]
+        form = "%r,%s,%s,%.13g,%.4g,%.7g,%.4g,%s" + ",%.13g" * self._truth + "\n"
+        self._append(form, *columns, *[points.true_s.tolist()] * self._truth)

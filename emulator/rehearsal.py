@@ -1,0 +1,141 @@
+"""A rehearsal: the world and the centre, tick by tick."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import count
+from pathlib import Path
+
+from devices.geodesy import Site
+from devices.messages import WORLD, End, Health, Hello, Message, Tick
+from emulator.controls import Controls
+from emulator.flight import origin_beneath
+from emulator.observers import Observer, Observers
+from emulator.outputs import Outcome, Outputs
+from emulator.world import World
+from emulator.world.world import flights_of
+from hil.links import CentreLink
+from hil.pacing import Pacer
+from scenarios.schema import Scenario
+
+# An injected fault waits this long, so that it cannot touch a sample that has been taken already.
+_INJECTION_DELAY_S = 0.05
+
+
+def _beneath_flight(scenario: Scenario) -> Scenario:
+    """The scenario with its range moved, as a whole, under a log that asks for it."""
+    origins = (origin_beneath(aircraft, scenario.duration_s) for aircraft in scenario.fleet.values())
+    origin = next(filter(None, origins), None)
+    if origin is None:
+        return scenario
+    frame, stations = scenario.origin.frame(), {}
+    for name, station in scenario.stations.items():
+        east_m, north_m, up_m = station.at.position_m(frame).tolist()
+        at = Site.model_construct(east_m=east_m, north_m=north_m, up_m=up_m)
+        stations[name] = station.model_copy(update={"at": at})
+    return scenario.model_copy(update={"origin": origin, "stations": stations})
+
+
+class Rehearsal:
+    """Making one checks all that the scenario refers to, so that a mistake leaves no output folder behind."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        scenario = _beneath_flight(scenario)
+        flights = flights_of(scenario)
+        self.notes = [note for flight in flights.values() for note in flight.notes]
+        end_s = min((flight.duration_s for flight in flights.values()), default=math.inf)
+        if end_s < scenario.duration_s:
+            self.notes.append(f"The flight ends after {end_s:.1f} s, and so does the run.")
+            scenario = scenario.model_copy(update={"duration_s": end_s})
+        self.scenario, self.description = scenario, scenario.describe()
+        self.world = World(scenario, self.description, flights)
+        self._numbers = count()
+
+    def run(
+        self,
+        link: CentreLink,
+        folder: Path | None = None,
+        *,
+        controls: Controls | None = None,
+        free_running: bool = False,
+        observers: Iterable[Observer] = (),
+        on_progress: Callable[[float], object] | None = None,
+        report: bool = True,
+    ) -> Outcome:
+        """Run to the end. On Ctrl-C or a failure, what there is so far is still written."""
+        with Outputs(
+            self.scenario, self.description, folder, "rehearsal", self.notes, report=report
+        ) as outputs:
+            watching = Observers([*outputs.observers, *observers])
+            controls = controls or Controls(self.scenario)
+            self._loop(link, watching, outputs, controls, free_running, on_progress)
+        return outputs.outcome
+
+    def _hello(self, link: CentreLink, watching: Observers, now_ns: int) -> None:
+        hello: list[Message] = [
+            Hello(sender=WORLD, number=next(self._numbers), range=self.description.to_plain())
+        ]
+        watching.observe("in", now_ns, hello)
+        answers = link.exchange(hello)
+        watching.observe("out", now_ns, answers)
+        self.world.deliver(answers)
+
+    def _loop(
+        self,
+        link: CentreLink,
+        watching: Observers,
+        outputs: Outputs,
+        controls: Controls,
+        free_running: bool,
+        on_progress: Callable[[float], object] | None,
+    ) -> None:
+        world, start_ns, tick_ns = self.world, self.scenario.start_ns, self.scenario.centre.tick_ns
+        ticks = max(1, math.floor(self.scenario.duration_s * 1e9 / tick_ns + 1e-6))
+        ticks_a_second = round(1e9 / tick_ns)
+        pacer, early = Pacer(controls.speed), list[Message]()
+        self._hello(link, watching, start_ns)
+        pacer.wait_until(0.0)
+        for tick in range(1, ticks + 1):
+            elapsed_ns, last = tick * tick_ns, tick == ticks
+            now_ns = start_ns + elapsed_ns
+            if controls.wait_while_paused():
+                pacer.resume()
+            if controls.speed < math.inf or pacer.speed < math.inf:
+                pacer.set_speed(controls.speed)
+                if free_running:
+                    pacer.wait_until(elapsed_ns / 1e9, lambda timeout_s: early.extend(link.poll(timeout_s)))
+                else:
+                    pacer.wait_until(elapsed_ns / 1e9)
+            if early:
+                watching.observe("out", now_ns - tick_ns, early)
+                world.deliver(early)
+                early = []
+
+            batch = world.advance(elapsed_ns)
+            batch.append((End if last else Tick)(sender=WORLD, number=next(self._numbers), now_ns=now_ns))
+            truth = world.truth()
+            watching.observe("truth", now_ns, truth)
+            watching.observe("in", now_ns, batch)
+            if free_running and not last:
+                link.send(batch)
+                answers = link.poll()
+            else:
+                answers = link.exchange(batch)
+            watching.observe("out", now_ns, answers)
+            world.deliver(answers)
+
+            for fault in controls.take_faults():
+                at_s = max(fault.at_s, round(elapsed_ns / 1e9 + _INJECTION_DELAY_S, 6))
+                fault = fault.model_copy(update={"at_s": at_s})
+                world.add_fault(fault)
+                outputs.add_fault(fault)
+            if world.restart_due and not last:
+                world.restart_due = False
+                self._hello(link, watching, now_ns)
+            if last or tick % ticks_a_second == 0:
+                links, pacing = {**world.network.counts, **link.counts}, pacer.statistics()
+                health = Health(
+                    sender=WORLD, number=next(world.numbers), time_ns=now_ns, links=links, pacing=pacing
+                )
+                watching.observe("truth", now_ns, [health])
+                if on_progress:
+                    on_progress(elapsed_ns / 1e9)

@@ -1,0 +1,176 @@
+"""Building the range from a scenario, and running it from one tick to the next."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import count
+
+import simpy
+
+from devices.description import RangeDescription
+from devices.faults.base import Fault
+from devices.faults.centre import CentreRestart, MasterLoss
+from devices.faults.links import LinkFault
+from devices.faults.receivers import ReceiverFault
+from devices.faults.stations import StationFault
+from devices.faults.timekeepers import PowerLoss, TimekeeperFault
+from devices.messages import WORLD, Clocks, Correction, Coverage, Message, Truth
+from devices.oscillators import Oscillator, PhaseRecord, PhaseRecordSpec
+from devices.receiver import Receiver
+from devices.timekeeper import Timekeeper
+from emulator.flight import Flight, build_flight
+from emulator.world.aircraft import Aircraft
+from emulator.world.network import Network
+from emulator.world.site import Site
+from emulator.world.station import Station
+from scenarios.schema import Scenario
+
+# A master that is further off has jumped, and range time goes on without it until it is mended.
+_MASTER_SLACK_S = 0.003
+
+
+def _record(spec: PhaseRecordSpec | None) -> PhaseRecord | None:
+    if spec is None:
+        return None
+    from scenarios.clock_records import load_record
+
+    return load_record(spec)
+
+
+def flights_of(scenario: Scenario, *, nominal: bool = False) -> dict[str, Flight]:
+    return {
+        name: build_flight(
+            spec,
+            frame=scenario.origin.frame(),
+            seed=scenario.seed,
+            name=name,
+            duration_s=scenario.duration_s,
+            motion_sigma_mps2=scenario.centre.motion.sigma_mps2,
+            motion_tau_s=scenario.centre.motion.tau_s,
+            nominal=nominal,
+        )
+        for name, spec in scenario.fleet.items()
+    }
+
+
+class World:
+    """SimPy's time is whole nanoseconds since the start."""
+
+    def __init__(self, scenario: Scenario, description: RangeDescription, flights: dict[str, Flight]) -> None:
+        self._scenario, self._start_ns = scenario, scenario.start_ns
+        self._env = simpy.Environment(0)
+        self.network = Network(self._env)
+        self._aircraft = {name: Aircraft(flight) for name, flight in flights.items()}
+        self._master = scenario.master
+        self.numbers = count()
+        self._coverage: list[Message] = []
+        self.restart_due = False
+
+        self.sites: dict[str, Site] = {}
+        for sheet in sorted(description.timekeepers, key=lambda sheet: sheet.name != scenario.master):
+            spec, name, seed = scenario.timekeepers[sheet.name], sheet.name, scenario.seed
+            master = self.sites[scenario.master].timekeeper if self.sites else None
+            oscillator = Oscillator(spec.oscillator, seed, name, _record(spec.oscillator.record))
+            timekeeper = Timekeeper(spec, sheet, oscillator, master, seed, self._start_ns)
+            receiver = spec.receiver and Receiver(spec.receiver, seed, name, _record(spec.receiver.record))
+            self.sites[name] = Site(
+                self._env, self.network, timekeeper, receiver, spec.link, seed, self._start_ns
+            )
+        self.stations: dict[str, Station] = {}
+        for station in description.stations:
+            model = Station(
+                scenario, station, self._aircraft[station.aircraft], self.network, self._note_coverage
+            )
+            self.sites[scenario.stations[station.name].timekeeper].on_ticks(station.rate_hz, model.sample)
+            self.stations[station.name] = model
+        for fault in scenario.faults:
+            self.add_fault(fault)
+
+    def _at(self, t_s: float, act: Callable[[], None]) -> None:
+        if t_s < math.inf:
+            self._env.timeout(max(0, round(t_s * 1e9) - self._env.now)).callbacks.append(lambda _: act())
+
+    def _stations_of(self, timekeeper: str) -> list[Station]:
+        return [
+            self.stations[name]
+            for name, spec in self._scenario.stations.items()
+            if spec.timekeeper == timekeeper
+        ]
+
+    def add_fault(self, fault: Fault) -> None:
+        if isinstance(fault, MasterLoss):
+            fault = fault.as_power_loss(self._scenario.master)
+        if isinstance(fault, PowerLoss):
+            self._add_power_loss(fault)
+        if isinstance(fault, TimekeeperFault):
+            self.sites[fault.timekeeper].timekeeper.faults.append(fault)
+        elif isinstance(fault, ReceiverFault) and (receiver := self.sites[fault.timekeeper].receiver):
+            receiver.faults.append(fault)
+        elif isinstance(fault, StationFault):
+            self.stations[fault.station].faults.append(fault)
+        elif isinstance(fault, LinkFault):
+            names = [fault.timekeeper] if fault.timekeeper else [] if fault.station else list(self.sites)
+            stations = {station for name in names for station in self._stations_of(name)}
+            stations |= {self.stations[fault.station]} if fault.station else set()
+            paths = [path for name in names for path in (self.sites[name].uplink, self.sites[name].downlink)]
+            for path in (*paths, *(station.uplink for station in stations)):
+                path.faults.append(fault)
+        elif isinstance(fault, CentreRestart):
+            self._at(fault.at_s, lambda: setattr(self, "restart_due", True))
+
+    def _add_power_loss(self, fault: PowerLoss) -> None:
+        def fail() -> None:
+            for station in self._stations_of(fault.timekeeper):
+                station.lose(fault.at_s, "no power")
+
+        self._at(fault.at_s, fail)
+        self._at(fault.end_s, self.sites[fault.timekeeper].timekeeper.restart)
+
+    def _note_coverage(self, t_s: float, station: str, tracking: bool, reason: str) -> None:
+        time_ns = self._start_ns + max(0, round(t_s * 1e9))
+        self._coverage.append(
+            Coverage(
+                sender=WORLD,
+                number=next(self.numbers),
+                time_ns=time_ns,
+                station=station,
+                tracking=tracking,
+                reason=reason,
+            )
+        )
+
+    def advance(self, elapsed_ns: int) -> list[Message]:
+        """Run up to a time, and give what has reached the centre."""
+        env = self._env
+        env.timeout(elapsed_ns - env.now)
+        while env.peek() <= elapsed_ns:
+            env.step()
+        return self.network.arrived()
+
+    def deliver(self, answers: Iterable[Message]) -> None:
+        """Send the centre's answers to the sites."""
+        for message in answers:
+            if type(message) is Correction:
+                if site := self.sites.get(message.timekeeper):
+                    site.correct(message)
+                else:
+                    self.network.counts["misaddressed"] += 1
+            elif type(message) is Clocks:
+                masters = (name for name, estimate in message.estimates.items() if estimate.state == "master")
+                self._master = next((name for name in masters if name in self.sites), self._master)
+
+    def truth(self) -> list[Message]:
+        """Where everything truly is, and each change of coverage since the last call."""
+        t_s = self._env.now / 1e9
+        offsets_s = {name: site.timekeeper.offset_s(t_s) for name, site in self.sites.items()}
+        if master_s := offsets_s[self._master]:
+            offsets_s = {name: offset_s - master_s for name, offset_s in offsets_s.items()}
+            t_s -= master_s if abs(master_s) < _MASTER_SLACK_S else 0.0
+        states = {name: aircraft.state(t_s) for name, aircraft in self._aircraft.items()}
+        time_ns = self._start_ns + int(self._env.now)
+        messages, self._coverage = self._coverage, []
+        messages.append(
+            Truth(
+                sender=WORLD, number=next(self.numbers), time_ns=time_ns, aircraft=states, offsets_s=offsets_s
+            )
+        )
+        return messages

@@ -1,0 +1,140 @@
+"""Turning messages into the filter's rows, and counting those that cannot be."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from struct import Struct
+
+import numpy as np
+
+from devices.arrays import Floats
+from devices.equations import MAX_CHANNELS
+from devices.messages import Comparison, Measurement, Status
+from devices.quantities import ATTITUDE, BY_CHANNEL
+from filters.centre.situation import Clock, Situation
+from filters.tracking import rows as col
+from filters.tracking.model import NONE
+
+_pack = Struct(f"{col.INPUT_WIDTH}d").pack
+_BLANKS = (math.nan,) * (col.SIGMAS - col.VALUES)
+_NO_SIGMAS = _BLANKS[:MAX_CHANNELS]
+# A message that is overtaken by more than this many of its sender's is taken for a repeat.
+_OVERTAKEN_BY = 4096
+
+
+@dataclass(slots=True)
+class Sender:
+    index: int
+    clock: Clock
+    keys: tuple[str, ...] = ()
+    delay_s: float = 0.0
+    aircraft: int = 0
+    heard_s: float = -math.inf
+    expected: int = 0
+    missing: set[int] = field(default_factory=set)
+
+    def is_new(self, number: int) -> bool:
+        if number < self.expected:
+            was_missing = number in self.missing
+            self.missing.discard(number)
+            return was_missing
+        self.missing.update(range(max(self.expected, number - _OVERTAKEN_BY), number))
+        if len(self.missing) > 2 * _OVERTAKEN_BY:
+            self.missing = {old for old in self.missing if old >= number - _OVERTAKEN_BY}
+        self.expected = number + 1
+        return True
+
+
+class Intake:
+    def __init__(self, situation: Situation) -> None:
+        self._situation, description = situation, situation.description
+        self._start_ns = description.start_ns
+        self._aircraft = {name: place for place, name in enumerate(description.aircraft)}
+        self._trusts_stamps = situation.tracker.clock_model == NONE
+        self._rows = bytearray()
+        self.refused: Counter[str] = Counter()
+        self.unlocked = 0
+        self.stations: dict[str, Sender] = {}
+        for index, station in enumerate(description.stations):
+            keys = [BY_CHANNEL[sheet.channel].key for sheet in station.channels]
+            keys += [""] * (MAX_CHANNELS - len(keys)) + [angle.key for angle in ATTITUDE]
+            clock = situation.clocks[situation.clock_of[index]]
+            self.stations[station.name] = Sender(
+                index, clock, tuple(keys), station.delay_s, self._aircraft[station.aircraft]
+            )
+        self._timekeepers = {
+            clock.name: Sender(len(description.stations) + place, clock)
+            for place, clock in enumerate(situation.clocks[:-1])
+        }
+        self._with_receiver = {keeper.name for keeper in description.timekeepers if keeper.receiver}
+
+    def take_rows(self) -> Floats:
+        rows, self._rows = self._rows, bytearray()
+        return np.ndarray((len(rows) // (8 * col.INPUT_WIDTH), col.INPUT_WIDTH), np.float64, rows)
+
+    def _admit(self, sender: Sender | None, message: Measurement | Comparison | Status) -> Sender | None:
+        if sender is None:
+            self.refused["unknown_sender"] += 1
+        elif not abs(message.steered_s) < 1e10:
+            self.refused["not_finite"] += 1
+        elif not sender.is_new(message.number):
+            self.refused["repeated"] += 1
+        else:
+            if math.isnan(sender.clock.jump_s):
+                # Steered before this centre started: presumably to good purpose.
+                sender.clock.jump_s = -message.steered_s
+            return sender
+        return None
+
+    def measurement(self, message: Measurement) -> None:
+        sender, steered_s = self.stations.get(message.sender), message.steered_s
+        if sender and message.number == sender.expected and message.number and abs(steered_s) < 1e10:
+            sender.expected += 1
+        elif not (sender := self._admit(sender, message)):
+            return
+        aircraft = self._aircraft.get(message.aircraft, -1) if message.aircraft else sender.aircraft
+        if aircraft < 0:
+            self.refused["unknown_aircraft"] += 1
+            return
+        clock, keys = sender.clock, sender.keys
+        clock.steered_s = steered_s
+        clock.heard_s = sender.heard_s = self._situation.now_s
+        removed_s = 0.0 if self._trusts_stamps else steered_s + clock.jump_s
+        self._rows += _pack(
+            (message.stamp_ns - self._start_ns) / 1e9 - removed_s - sender.delay_s,
+            sender.index,
+            aircraft,
+            removed_s,
+            *map(message.values.get, keys, _BLANKS),
+            *(map(message.sigmas.get, keys, _NO_SIGMAS) if message.sigmas else _NO_SIGMAS),
+        )
+
+    def comparison(self, message: Comparison) -> None:
+        known = self._timekeepers[message.sender] if message.sender in self._with_receiver else None
+        if not (sender := self._admit(known, message)):
+            return
+        situation, clock = self._situation, sender.clock
+        clock.heard_s = situation.now_s
+        if not message.locked:
+            self.unlocked += 1
+            return
+        removed_s = message.steered_s + clock.jump_s
+        offset_s = message.offset_s - removed_s + situation.clocks[-1].jump_s
+        stamp_s = situation.seconds(message.stamp_ns) - removed_s
+        self._rows += _pack(
+            stamp_s, sender.index, clock.distrusted, removed_s, offset_s, *_BLANKS[1:], *_NO_SIGMAS
+        )
+
+    def status(self, message: Status) -> None:
+        if not abs(message.steered_frequency) < 1:
+            self.refused["not_finite"] += 1
+        elif sender := self._admit(self._timekeepers.get(message.sender), message):
+            clock, last = sender.clock, sender.clock.status
+            clock.heard_s = self._situation.now_s
+            if last is None or message.number > last.number:
+                clock.status, clock.status_s = message, clock.heard_s
+                if last and message.boot != last.boot:
+                    detail = (
+                        f"{clock.name} has restarted. Its corrections are gone, and its time is in doubt."
+                    )
+                    self._situation.report("clock_restart", clock.name, detail)

@@ -1,0 +1,156 @@
+"""Watching each station and receiver: silence, rejection, lateness, wild points and noise."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from devices.arrays import Floats
+from devices.quantities import BY_CHANNEL
+from filters.centre.intake import Sender
+from filters.centre.situation import Situation
+from filters.tracking import rows as col
+
+_FAILING_S = 4
+_WILD_SIGMAS, _WILD_COUNT, _WILD_SPAN_S = 10.0, 3, 60.0
+# As logarithms of the noise's power over the data sheet's.
+_NOISY, _QUIET = 2 * math.log(2.5), 2 * math.log(1.5)
+
+
+@dataclass
+class _Watch:
+    name: str
+    silent: bool = False
+    noisy: bool = False
+    failing_s: int = 0
+    wild_s: list[float] = field(default_factory=list)
+
+
+class Stations:
+    def __init__(self, situation: Situation, senders: dict[str, Sender]) -> None:
+        self._situation, description = situation, situation.description
+        self._senders = list(senders.values())
+        self._watches = [_Watch(part.name) for part in (*description.stations, *description.timekeepers)]
+        self._patience_s = [max(3.0, 4 / station.rate_hz) for station in description.stations]
+        self._serial = 0
+        self._any_noisy = self._any_failing = False
+
+    def review(self, settled: Floats, used: Floats, troubled: bool) -> None:
+        """Take the rows that have settled in the last second, and those of them that were used."""
+        self._check_silence()
+        if self._any_noisy or self._situation.tracker.belief.noise["log_ratio"].max() > _NOISY:
+            self._check_noise()
+        if troubled or self._any_failing or len(used) < len(settled):
+            self._check_verdicts(settled, used)
+        self._serial = self._situation.tracker.serial
+
+    def _check_silence(self) -> None:
+        situation = self._situation
+        for sender, watch, patience_s in zip(self._senders, self._watches, self._patience_s, strict=False):
+            silent = patience_s < situation.now_s - sender.heard_s < math.inf
+            if silent and not watch.silent:
+                detail = f"Nothing has come from {watch.name} since {sender.heard_s:.1f} s."
+                situation.report("station_silent", watch.name, detail, onset_s=sender.heard_s)
+            elif watch.silent and not silent:
+                situation.report("station_returned", watch.name, f"{watch.name} reports again.")
+            watch.silent = silent
+
+    def _channel(self, source: int, channel: int) -> str:
+        stations = self._situation.description.stations
+        return stations[source].channels[channel].channel if source < len(stations) else "pulse"
+
+    def _check_noise(self) -> None:
+        situation = self._situation
+        for source, (watch, ratios) in enumerate(
+            zip(self._watches, situation.tracker.belief.noise["log_ratio"], strict=True)
+        ):
+            if not watch.noisy and ratios.max() > _NOISY:
+                watch.noisy = True
+                detail = (
+                    f"The {self._channel(source, ratios.argmax())} of {watch.name} is at least "
+                    f"{math.exp(ratios.max() / 2):.1f} times as noisy as its data sheet. Its weight is lowered to match."
+                )
+                situation.report("noise_high", watch.name, detail)
+            elif watch.noisy and ratios.max() < _QUIET:
+                watch.noisy = False
+                situation.report(
+                    "noise_normal", watch.name, f"{watch.name} is as quiet as its data sheet again."
+                )
+        self._any_noisy = any(watch.noisy for watch in self._watches)
+
+    def _check_verdicts(self, settled: Floats, used: Floats) -> None:
+        situation, size = self._situation, len(self._watches)
+        rows = situation.tracker.rows
+        late = rows[
+            (rows[:, col.SERIAL] >= self._serial) & np.isin(rows[:, col.VERDICT], (col.LATE, col.EARLY))
+        ]
+        rejected = settled[settled[:, col.VERDICT] == col.REJECTED]
+        counts = (
+            np.bincount(part[:, col.SOURCE].astype(int), minlength=size).tolist()
+            for part in (used, rejected, late)
+        )
+        for source, (watch, good, bad, tardy) in enumerate(zip(self._watches, *counts, strict=True)):
+            if good > bad + tardy:
+                self._note_passing(
+                    source, watch, rejected[rejected[:, col.SOURCE] == source] if bad else None
+                )
+            elif bad + tardy > 3 * good and source < len(self._senders):
+                watch.failing_s += 1
+                if watch.failing_s == _FAILING_S:
+                    self._report_failing(
+                        source, rejected[rejected[:, col.SOURCE] == source] if bad > tardy else None
+                    )
+            elif bad:
+                self._note_wild(watch, rejected[rejected[:, col.SOURCE] == source])
+        self._any_failing = any(watch.failing_s for watch in self._watches)
+        for clock, record in enumerate(situation.clocks):
+            own = [
+                source
+                for source, sender in enumerate(self._senders)
+                if sender.clock is record and situation.is_ground[source]
+            ]
+            record.doubted = (
+                bool(own) and clock != situation.master and situation.rejected_stations.issuperset(own)
+            )
+
+    def _note_passing(self, source: int, watch: _Watch, rejected: Floats | None) -> None:
+        if watch.failing_s >= _FAILING_S:
+            self._situation.rejected_stations.discard(source)
+            self._situation.report("station_accepted", watch.name, f"{watch.name} is in use again.")
+        elif rejected is not None and not watch.failing_s:
+            self._note_wild(watch, rejected)
+        watch.failing_s = 0
+
+    def _note_wild(self, watch: _Watch, rejected: Floats) -> None:
+        """Count rows that are far out and stand alone. A run of them is a step, a bias or a manoeuvre."""
+        situation = self._situation
+        for row in rejected[~(np.abs(rejected[:, col.RESIDUAL]) < _WILD_SIGMAS * rejected[:, col.SPREAD])]:
+            near = situation.tracker.between(row[col.EPOCH] - 1.5, row[col.EPOCH] + 1.5)
+            near = near[near[:, col.SOURCE] == row[col.SOURCE]]
+            beside = near[np.abs(near[:, col.EPOCH] - row[col.EPOCH]).argsort()[1:3], col.VERDICT]
+            if not len(beside) or (beside == col.REJECTED).any():
+                continue
+            if watch.wild_s and row[col.EPOCH] - watch.wild_s[-1] > _WILD_SPAN_S:
+                watch.wild_s.clear()
+            watch.wild_s = [*watch.wild_s[-_WILD_COUNT:], row[col.EPOCH]]
+            if len(watch.wild_s) == _WILD_COUNT:
+                detail = f"{watch.name} gives isolated values more than {_WILD_SIGMAS:g} sigmas out. They are rejected."
+                situation.report("wild_points", watch.name, detail, onset_s=watch.wild_s[0])
+
+    def _report_failing(self, source: int, rejected: Floats | None) -> None:
+        situation, name = self._situation, self._watches[source].name
+        onset_s = situation.tracker.settled_s - _FAILING_S
+        if rejected is None:
+            window_s = situation.tracker.window_s
+            detail = (
+                f"The measurements of {name} are not within {window_s:g} s of the present, and cannot be used. "
+                "If its link is that slow, lengthen centre.window."
+            )
+            situation.report("late_data", name, detail, onset_s=onset_s)
+            return
+        situation.rejected_stations.add(source)
+        channel, residual = self._channel(source, int(rejected[-1, col.WORST])), rejected[-1, col.RESIDUAL]
+        what = f"its {channel} is {residual:+.3g} {BY_CHANNEL[channel].si_unit} out, and no clock error explains that"
+        if not math.isfinite(residual):
+            what = "its values are missing or not numbers"
+        situation.report("station_rejected", name, f"{name} is rejected: {what}.", onset_s=onset_s)

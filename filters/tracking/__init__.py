@@ -1,0 +1,1 @@
+"""The filter of aircraft, clocks and correlated errors, in compiled kernels."""

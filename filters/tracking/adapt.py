@@ -1,0 +1,77 @@
+"""Two ways in which the filter yields to the data: to a noisy channel, and to a hard manoeuvre."""
+
+import math
+
+from devices.compiled import leaf_kernel
+from filters.signal.noise_power import update_log_ratio
+from filters.tracking.model import GROUND, INERTIAL, Belief, Model
+
+_BATCH = 4
+# How far the logarithm of the noise power wanders from one batch to the next, as a variance.
+_WANDER = 0.02
+# A station that has failed for this long is at fault itself, and is no witness of a manoeuvre.
+_WITNESS_S = 3.0
+
+
+@leaf_kernel
+def follow_noise(
+    model: Model, belief: Belief, source: int, channel: int, residual: float, variance: float
+) -> None:
+    """Learn a channel's noise from differences of its innovations, which a bias or a lag hardly moves."""
+    notes, fresh = belief.noise[source, channel], model.channels[source, channel].fresh
+    square = (residual - notes.last) ** 2 / 2
+    wide = residual * residual > 9 * variance
+    follows_wide = notes.alarm >= 1
+    notes.last = residual
+    if not square < math.inf or residual * residual > 32 * square + 25 * variance:
+        return
+    notes.alarm = 0.8 * notes.alarm + wide
+    if notes.alarm > 2.2:
+        notes.variance = max(notes.variance, 0.3)
+    elif square > 9 * variance and (wide or follows_wide):
+        return  # a lone wild point is not noise
+    notes.squares += min(square, 16 * variance)
+    notes.known += max(variance - fresh * (1 + notes.excess), 0.0)
+    notes.count += 1
+    if notes.count < _BATCH:
+        return
+    if notes.log_ratio > 0 or notes.squares > notes.known + _BATCH * fresh:
+        spread = min(notes.variance + _WANDER, 1.0)
+        log_ratio, notes.variance = update_log_ratio(
+            0.99 * notes.log_ratio, spread, notes.known / _BATCH, fresh, notes.squares, _BATCH
+        )
+        notes.log_ratio = min(max(log_ratio, 0.0), 20.0)
+        ratio = math.exp(notes.log_ratio)
+        # Within twice the data sheet's power, the sheet is the better estimate.
+        notes.excess = max(0.0, min(ratio - 1, 2 * (ratio - 2)))
+    notes.squares = notes.known = notes.count = 0.0
+
+
+@leaf_kernel
+def manoeuvre_span_s(model: Model, belief: Belief, source: int, aircraft: int, time_s: float) -> float:
+    """A row has failed the gate. For how long may the aircraft have outflown the model? Zero if it has not."""
+    notes, clock = belief.sources[source], model.sources[source].clock
+    since_s, confirmed_s = time_s - notes.passed_s, belief.tracks[aircraft].confirmed_s
+    if notes.fails < 1:
+        return 0.0
+    if model.sources[source].kind == INERTIAL:
+        return float(min(since_s, 0.2))
+    if confirmed_s <= notes.passed_s:
+        return float(time_s - confirmed_s)
+    if since_s > _WITNESS_S:
+        return 0.0
+    # Stations that fail together on one timekeeper, while others pass, speak of its clock instead.
+    own_clock_fails = other_clock_passes = False
+    for other in range(len(model.sources)):
+        theirs = belief.sources[other]
+        if other != source and model.sources[other].kind == GROUND and theirs.aircraft == aircraft:
+            failing = (
+                theirs.fails >= 2 and time_s - theirs.passed_s < _WITNESS_S and theirs.seen_s > notes.passed_s
+            )
+            if model.sources[other].clock == clock:
+                own_clock_fails |= failing
+            elif failing:
+                return float(min(since_s, 1.0))
+            else:
+                other_clock_passes |= theirs.passed_s > notes.passed_s
+    return float(min(since_s, 1.0)) if own_clock_fails and not other_clock_passes else 0.0

@@ -1,0 +1,32 @@
+"""The filter's input: one row of floats for each measurement, pulse or decision.
+
+Times are seconds of range time since the start. Decisions are rows too, so that a replay repeats them.
+"""
+
+import numpy as np
+
+from devices.arrays import Floats
+
+# What arrives. STAMP is the reading less REMOVED (steering and measured jumps) and the station's delay.
+STAMP, SOURCE, AIRCRAFT, REMOVED, VALUES, ATTITUDE, SIGMAS, INPUT_WIDTH = 0, 1, 2, 3, 4, 10, 13, 19
+# EPOCH is where the row stands in the filter's order, and SERIAL where it stood in the order of arrival.
+EPOCH, SERIAL, VERDICT = 19, 20, 21
+# The innovation of the worst channel, its sigma and its place; then the row's evidence on its clock.
+RESIDUAL, SPREAD, WORST, SCORE, INFORMATION, WIDTH = 22, 23, 24, 25, 26, 27
+
+PENDING, USED, REJECTED, LATE, EARLY, NO_TRACK, WATCHED = range(7)
+VERDICTS = ("early", "used", "outlier", "late", "early", "no_track", "distrusted")
+
+# A decision has one of these as its SOURCE, and its subject (an aircraft or a clock) as its AIRCRAFT.
+START, DROP, OPEN, REBASE = -1, -2, -3, -4
+"""START: VALUES are the nine of the state, and SIGMAS those of position and velocity.
+OPEN: VALUES are variances to add to a clock's offset and frequency.
+REBASE: the clock becomes the master. VALUES are its offset and frequency from now on; NaN keeps them.
+"""
+
+
+def decision(kind: int, subject: int, time_s: float, *values: float) -> Floats:
+    row = np.full(INPUT_WIDTH, np.nan)
+    row[:VALUES] = time_s, kind, subject, 0.0
+    row[VALUES : VALUES + len(values)] = values
+    return row

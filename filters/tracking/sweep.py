@@ -1,0 +1,181 @@
+"""Keeping rows in order of time, and running the filter over them from the last good checkpoint."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.arrays import Floats
+from devices.compiled import leaf_kernel
+from filters.tracking import rows as col
+from filters.tracking.dynamics import move_motion
+from filters.tracking.linearise import Linear
+from filters.tracking.model import NONE, PULSE, Belief, Model, Table
+from filters.tracking.step import decide, take_row
+from filters.tracking.update import Innovation
+
+CELL_S = 0.1
+# Checkpoints stand a little before each tick, so that a row in flight at the tick costs only a short replay.
+_LEAD_S = 0.0251
+# How far from the present a row may be stamped and still be aligned with the track.
+REACH_S = 66.0
+HISTORY_CELLS = round(REACH_S / CELL_S) + 40
+# A point of the track's history: its time, the nine of the state, and their variances.
+HISTORY_WIDTH = 19
+# A track for output: the nine of the state, their sigmas, three covariances of position, and 1 if it exists.
+TRACK_WIDTH = 22
+
+CURSOR = np.dtype(
+    [(name, "i8") for name in ("count", "serial", "cell", "settled")] + [("head_s", "f8"), ("dirty_s", "f8")]
+)
+
+
+class Store(NamedTuple):
+    rows: Floats
+    cursor: Table
+    """`cell` is the last checkpoint, and `settled` the last that no late row can change."""
+    keys_s: Floats
+    """For each clock, the offset by which its rows are put in order."""
+    checkpoints: Floats
+    history: Floats
+    tracks: Floats
+    block: Floats
+    """Room for one aircraft's covariance and, below it, its state."""
+
+
+@leaf_kernel
+def cell_end_s(cell: int) -> float:
+    return cell * CELL_S - _LEAD_S
+
+
+@leaf_kernel
+def last_cell(time_s: float) -> int:
+    """The last cell that ends before an instant."""
+    cell = math.floor((time_s + _LEAD_S) / CELL_S) + 1
+    while cell_end_s(cell) >= time_s:
+        cell -= 1
+    return cell
+
+
+@leaf_kernel
+def rows_until(rows: Floats, time_s: float) -> int:
+    """How many rows have an epoch up to an instant."""
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rows[middle, col.EPOCH] <= time_s else (low, middle)
+    return low
+
+
+@leaf_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]
+
+
+@leaf_kernel
+def _insert(model: Model, store: Store, given: Floats, now_s: float) -> bool:
+    """Put a new row in its place. Returns whether it is far from the present."""
+    cursor, rows = store.cursor[0], store.rows
+    settled_s, epoch_s, verdict = cell_end_s(cursor.settled), given[col.STAMP], col.PENDING
+    if given[col.SOURCE] < 0:
+        epoch_s = max(epoch_s, settled_s + 1e-6)
+    else:
+        source = model.sources[int(given[col.SOURCE])]
+        if source.kind == PULSE or model.settings[0].clock_model != NONE:
+            epoch_s -= store.keys_s[source.clock]
+        if epoch_s <= settled_s:
+            verdict = col.LATE
+        elif epoch_s > now_s + REACH_S:
+            epoch_s, verdict = settled_s, col.EARLY
+    place = cursor.count
+    while place > 0 and (
+        rows[place - 1, col.EPOCH] > epoch_s
+        or (
+            rows[place - 1, col.EPOCH] == epoch_s and rows[place - 1, col.SOURCE] > max(given[col.SOURCE], -1)
+        )
+    ):
+        _copy(rows[place - 1], rows[place])
+        place -= 1
+    row = rows[place]
+    _copy(given, row)
+    for column in range(col.INPUT_WIDTH, col.WIDTH):
+        row[column] = 0.0
+    row[col.EPOCH], row[col.SERIAL], row[col.VERDICT] = epoch_s, cursor.serial, verdict
+    cursor.count += 1
+    cursor.serial += 1
+    if verdict == col.PENDING:
+        cursor.dirty_s = min(cursor.dirty_s, epoch_s)
+    return bool(verdict != col.PENDING or epoch_s > now_s + CELL_S)
+
+
+@leaf_kernel
+def _checkpoint_until(belief: Belief, store: Store, time_s: float) -> None:
+    cursor = store.cursor[0]
+    if cell_end_s(cursor.cell + 1) >= time_s:
+        return
+    last = last_cell(time_s)
+    for cell in range(max(cursor.cell + 1, last - HISTORY_CELLS), last + 1):
+        _copy(belief.whole, store.checkpoints[cell % len(store.checkpoints)])
+        for aircraft in range(len(belief.tracks)):
+            point, at = store.history[aircraft, cell % HISTORY_CELLS], 9 * aircraft
+            point[0] = belief.times_s[at] if belief.tracks[aircraft].active else math.nan
+            for part in range(9):
+                point[1 + part], point[10 + part] = (
+                    belief.mean[at + part],
+                    belief.covariance[at + part, at + part],
+                )
+    cursor.cell = last
+
+
+@leaf_kernel
+def predict_tracks(model: Model, belief: Belief, store: Store, time_s: float) -> None:
+    """Fill `store.tracks` for an instant, leaving the belief as it is."""
+    settings, covariance, state = model.settings[0], store.block[:9], store.block[9]
+    for aircraft in range(len(belief.tracks)):
+        track, at = store.tracks[aircraft], 9 * aircraft
+        for part in range(9):
+            state[part] = belief.mean[at + part]
+            _copy(belief.covariance[at + part, at : at + 9], covariance[part])
+        move_motion(state, covariance, 0, time_s - belief.times_s[at], settings.sigma_mps2, settings.tau_s)
+        for part in range(9):
+            track[part], track[9 + part] = state[part], math.sqrt(max(covariance[part, part], 0.0))
+        track[18], track[19], track[20] = covariance[0, 1], covariance[0, 2], covariance[1, 2]
+        track[21] = belief.tracks[aircraft].active
+
+
+@leaf_kernel
+def sweep(
+    model: Model,
+    belief: Belief,
+    store: Store,
+    linear: Linear,
+    innovation: Innovation,
+    arrived: Floats,
+    now_s: float,
+    window_s: float,
+) -> int:
+    """Take in new rows and bring the belief up to `now_s`. Returns how many rows look wrongly timed."""
+    cursor, rows, doubtful = store.cursor[0], store.rows, 0
+    for place in range(len(arrived)):
+        doubtful += _insert(model, store, arrived[place], now_s)
+    if cursor.dirty_s <= cursor.head_s:
+        cursor.cell = max(min(last_cell(cursor.dirty_s), cursor.cell), cursor.settled)
+        cursor.head_s = cell_end_s(cursor.cell)
+        _copy(store.checkpoints[cursor.cell % len(store.checkpoints)], belief.whole)
+    place = rows_until(rows[: cursor.count], cursor.head_s)
+    while place < cursor.count and rows[place, col.EPOCH] <= now_s:
+        row = rows[place]
+        _checkpoint_until(belief, store, row[col.EPOCH])
+        if row[col.SOURCE] < 0:
+            decide(model, belief, row, innovation.spare)
+            row[col.VERDICT] = col.USED
+        else:
+            row[col.VERDICT] = take_row(model, belief, row, linear, innovation)
+            doubtful += belief.sources[int(row[col.SOURCE])].fails >= 3
+        place += 1
+    _checkpoint_until(belief, store, now_s)
+    cursor.head_s, cursor.dirty_s = now_s, math.inf
+    cursor.settled = max(cursor.settled, last_cell(now_s - window_s))
+    predict_tracks(model, belief, store, now_s)
+    return doubtful

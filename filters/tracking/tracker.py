@@ -1,0 +1,218 @@
+"""The filter as one object: it owns the rows, the belief and its checkpoints."""
+
+import math
+
+import numpy as np
+
+from devices.arrays import Bools, Floats
+from devices.description import RangeDescription
+from devices.equations import GRADIENT_SIZE, MAX_CHANNELS
+from devices.errors import InputError
+from filters.tracking import rows as col
+from filters.tracking import sweep as kernels
+from filters.tracking.dynamics import move_clocks
+from filters.tracking.linearise import compare_rows, empty_linear
+from filters.tracking.model import NONE, PULSE, QUADRATIC, Belief, build_model, empty_belief, prior_belief
+from filters.tracking.update import empty_innovation
+
+MAX_CHECKPOINT_BYTES = 1 << 30
+NO_ROWS = np.empty((0, col.INPUT_WIDTH))
+# Rows are put in order by an offset that may be this far from the estimate.
+_KEY_TOLERANCE_S = 1e-3
+
+
+class Tracker:
+    """Takes rows in any order. Up to `settled_s` its result is final, and that of rows that came in order."""
+
+    def __init__(self, description: RangeDescription) -> None:
+        self.model = model = build_model(description)
+        self.belief, self._spare = empty_belief(model), empty_belief(model)
+        self.window_s = description.centre.window_s
+        self.clock_model = int(model.settings["clock_model"][0])
+        self._first_master = [keeper.name for keeper in description.timekeepers].index(description.master)
+        first = int(model.settings["clocks_at"][0])
+        self._clock_states = slice(first, first + 2 * len(model.clocks))
+        checkpoints = math.ceil(self.window_s / kernels.CELL_S) + 3
+        if checkpoints * self.belief.whole.nbytes > MAX_CHECKPOINT_BYTES:
+            raise InputError(f"centre.window is too long for {len(model.priors)} states. Shorten it.")
+        aircraft = len(description.aircraft)
+        self._store = kernels.Store(
+            rows=np.empty((4096, col.WIDTH)),
+            cursor=np.zeros(1, kernels.CURSOR),
+            keys_s=np.zeros(len(model.clocks)),
+            checkpoints=np.zeros((checkpoints, len(self.belief.whole))),
+            history=np.full((aircraft, kernels.HISTORY_CELLS, kernels.HISTORY_WIDTH), np.nan),
+            tracks=np.zeros((aircraft, kernels.TRACK_WIDTH)),
+            block=np.zeros((10, 9)),
+        )
+        self._cursor = self._store.cursor[0]
+        self._count = 0
+        self._linear, self._innovation = empty_linear(), empty_innovation(len(model.priors))
+        self.tracks = self._store.tracks
+        """For each aircraft, its track at the instant last asked for."""
+        self.begin(0.0)
+
+    def begin(self, now_s: float) -> None:
+        """Start from the prior, with the first rows due at `now_s`."""
+        cell = kernels.last_cell(now_s - self.window_s)
+        self.belief.whole[:] = prior_belief(self.model, self._first_master, kernels.cell_end_s(cell)).whole
+        self._store.checkpoints[:] = self.belief.whole
+        self._store.cursor[0] = 0, 0, cell, cell, kernels.cell_end_s(cell), math.inf
+        self._count = 0
+
+    @property
+    def rows(self) -> Floats:
+        """In order of epoch: a minute or more of settled rows, then the rest."""
+        return self._store.rows[: self._count]
+
+    @property
+    def settled_s(self) -> float:
+        return kernels.cell_end_s(self._cursor["settled"])
+
+    @property
+    def serial(self) -> int:
+        """That of the next row to arrive."""
+        return int(self._cursor["serial"])
+
+    def advance(self, arrived: Floats, now_s: float) -> int:
+        """Take new rows, and bring the belief up to `now_s`. Returns how many rows look wrongly timed."""
+        total = self._count + len(arrived)
+        if total > len(self._store.rows):
+            self._store = self._store._replace(rows=np.resize(self._store.rows, (2 * total, col.WIDTH)))
+        self._count = total
+        return kernels.sweep(
+            self.model,
+            self.belief,
+            self._store,
+            self._linear,
+            self._innovation,
+            arrived,
+            now_s,
+            self.window_s,
+        )
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel now, before time matters."""
+        self.advance(NO_ROWS, 0.0)
+        self.predict(0.0)
+        self.clocks(self.settled_s)
+        self.compare(self.between(0.0, 0.0), np.empty((0, 9)))
+
+    def key_s(self, clock: int) -> float:
+        """A clock's offset, to about a millisecond."""
+        return float(self._store.keys_s[clock])
+
+    def predict(self, time_s: float) -> None:
+        kernels.predict_tracks(self.model, self.belief, self._store, time_s)
+
+    def between(self, after_s: float, until_s: float) -> Floats:
+        rows = self.rows
+        return rows[kernels.rows_until(rows, after_s) : kernels.rows_until(rows, until_s)]
+
+    def release(self, until_s: float) -> Floats:
+        """Remove and return the rows up to an instant."""
+        gone = self.between(-math.inf, until_s).copy()
+        self._store.rows[: self._count - len(gone)] = self.rows[len(gone) :]
+        self._cursor["count"] = self._count = self._count - len(gone)
+        return gone
+
+    def settled(self) -> Belief:
+        """The belief at `settled_s`. It is good until the next call of this or of `clocks`."""
+        checkpoints = self._store.checkpoints
+        self._spare.whole[:] = checkpoints[self._cursor["settled"] % len(checkpoints)]
+        return self._spare
+
+    def clocks(self, time_s: float, *, settled: bool = False) -> tuple[Floats, Floats]:
+        """Mean and covariance of each clock's offset and frequency in turn."""
+        if settled:
+            self.settled()
+        else:
+            self._spare.whole[:] = self.belief.whole
+        move_clocks(self.model, self._spare, time_s)
+        states = self._clock_states
+        return self._spare.mean[states].copy(), self._spare.covariance[states, states].copy()
+
+    def of_clock(self, rows: Floats, clock: int) -> Bools:
+        """Which of some rows that clock stamped."""
+        return np.append(self.model.sources["clock"] == clock, [False] * 4)[rows[:, col.SOURCE].astype(int)]
+
+    def rekey(self, offsets_s: Floats) -> bool:
+        """Order the unsettled rows by newer estimates, where those have moved."""
+        keys_s = self._store.keys_s
+        moved = np.flatnonzero(np.abs(offsets_s - keys_s) > _KEY_TOLERANCE_S)
+        if not len(moved) or self.clock_model != QUADRATIC:
+            return False
+        settled_s = self.settled_s
+        rows = self.between(settled_s, math.inf)
+        for clock in moved:
+            keys_s[clock], own = offsets_s[clock], self.of_clock(rows, clock)
+            rows[own, col.EPOCH] = np.maximum(rows[own, col.STAMP] - keys_s[clock], settled_s + 1e-5)
+        self.reopen(rows)
+        return True
+
+    def restamp(self, clock: int, from_serial: float, jump_s: float) -> None:
+        """Take a measured jump off all that a clock has stamped since a row arrived."""
+        rows, settled_s = self.rows, self.settled_s
+        since = rows[:, col.SERIAL] >= from_serial
+        pulses = (
+            since
+            & np.append(self.model.sources["kind"] == PULSE, [False] * 4)[rows[:, col.SOURCE].astype(int)]
+        )
+        own = since & self.of_clock(rows, clock) & (pulses | (self.clock_model != NONE))
+        if clock == len(self.model.clocks) - 1:
+            rows[pulses, col.VALUES] += jump_s
+        rows[own & pulses, col.VALUES] -= jump_s
+        rows[own, col.STAMP] -= jump_s
+        rows[own, col.REMOVED] += jump_s
+
+        epochs_s, verdicts = rows[own, col.STAMP] - self._store.keys_s[clock], rows[own, col.VERDICT]
+        was_settled = rows[own, col.EPOCH] <= settled_s
+        final = was_settled & ((verdicts == col.USED) | (verdicts == col.EARLY))
+        missed = ~was_settled & (epochs_s <= settled_s) & (verdicts != col.REJECTED)
+        rows[own, col.EPOCH] = np.where(final, np.minimum(epochs_s, settled_s), epochs_s)
+        rows[own, col.VERDICT] = np.where(missed, col.LATE, verdicts)
+        self.reopen(rows)
+
+    def reopen(self, changed: Floats) -> None:
+        """After changing a stretch of `rows`: sort it, and have all that is unsettled run again."""
+        changed[:] = changed[np.lexsort((np.maximum(changed[:, col.SOURCE], -1), changed[:, col.EPOCH]))]
+        self.between(self.settled_s, math.inf)[:, col.VERDICT] = col.PENDING
+        self._cursor["dirty_s"] = self.settled_s
+
+    def known_span_s(self, aircraft: int) -> tuple[float, float]:
+        """From when to when `history_at` knows an aircraft. The span is empty if it has had no track."""
+        times_s = self._store.history[aircraft, :, 0]
+        return np.fmin.reduce(times_s, initial=math.inf), np.fmax.reduce(times_s, initial=-math.inf)
+
+    def history_at(self, aircraft: Floats, times_s: Floats) -> tuple[Floats, Floats]:
+        """The past track and its variances at some instants. They are NaN where there was none."""
+        cells = np.minimum(np.rint(times_s / kernels.CELL_S).astype(int), self._cursor["cell"])
+        points = self._store.history[aircraft.astype(int), cells % kernels.HISTORY_CELLS]
+        dt_s = times_s[:, None] - points[:, :1]
+        dt_s[np.abs(dt_s) > 3] = np.nan
+        states, variances = points[:, 1:10], points[:, 10:]
+        states[:, :3] += dt_s * (states[:, 3:6] + dt_s / 2 * states[:, 6:])
+        states[:, 3:6] += dt_s * states[:, 6:]
+        variances[:, :6] += dt_s**2 * variances[:, 3:]
+        return states, variances
+
+    def compare(self, rows: Floats, states: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Stations' rows against given states of the aircraft, by row and channel.
+
+        Returns the residual (NaN for a missing channel), its variance by the data sheet, its gradient by the
+        state, and how fast the quantity changes.
+        """
+        residuals = np.full((len(rows), MAX_CHANNELS), np.nan)
+        gradients = np.zeros((len(rows), MAX_CHANNELS, GRADIENT_SIZE))
+        compare_rows(self.model, np.ascontiguousarray(rows), states, self._linear, residuals, gradients)
+        index = rows[:, col.SOURCE].astype(int)
+        sheets, sources = self.model.channels[index], self.model.sources[index]
+        sigmas = np.append(self.model.priors[:, 0], 0.0)  # so that a state of -1 has none
+        variances = sheets["total"] + sheets["fresh"] * self.belief.noise["excess"][index]
+        variances += np.nan_to_num(rows[:, col.SIGMAS : col.INPUT_WIDTH]) ** 2
+        variances += (sigmas[sheets["scale"]] * np.nan_to_num(rows[:, col.VALUES : col.ATTITUDE])) ** 2
+        variances += sigmas[sources["survey"], None] ** 2 * np.square(gradients[..., :3]).sum(axis=2)
+        rates = np.einsum("rcs,rs->rc", gradients[..., :6], states[:, 3:])
+        # One-way Doppler says nothing until the frequencies of its oscillators are known.
+        residuals[sources["transmitter"] >= 0] = np.nan
+        return residuals, np.where(np.isnan(residuals), 1.0, variances), gradients[..., :9], rates
