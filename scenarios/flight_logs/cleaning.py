@@ -117,12 +117,34 @@ def _frozen(times_s: Floats, values_m: Floats, jump_m: float, jump_mps: float) -
 def _zero_for_ground(points: Points) -> None:
     known = np.flatnonzero(np.isfinite(points.height_m))
     height_m = points.height_m[known]
+    if not len(known):
+        return
+    firsts, lasts = _runs(np.diff(height_m == 0))
+    # A few heights amid zeros are noise from a parked transponder.
+    strays = (lasts - firsts < 4) & (np.abs(height_m[firsts]) > 50) & (len(firsts) > 1)
+    height_m[np.repeat(strays, lasts - firsts + 1)] = 0
     firsts, lasts = _runs(np.diff(height_m == 0))
     beside_m = np.abs(np.r_[0, height_m, 0])
     marks = (height_m[firsts] == 0) & (np.maximum(beside_m[firsts], beside_m[lasts + 2]) > 50)
     points.grounded[known] = np.repeat(marks, lasts - firsts + 1)
     points.height_m[points.grounded] = np.nan
     points.mended["heights of zero taken as unknown"] += int(points.grounded.sum())
+
+
+def _close_leaps(points: Points) -> None:
+    """A receiver that finds itself anew moves the rest of the track at a stroke. Move it back."""
+    rows = np.flatnonzero(np.isfinite(points.ground_m[:, 0]))
+    steps_m, steps_s = np.diff(points.ground_m[rows], axis=0), np.diff(points.times_s[rows])[:, None]
+    if len(rows) < FEWEST_FIXES:
+        return
+    usual_m = steps_s * median_filter(steps_m / steps_s, (9, 1), mode="mirror")
+    excess_m = steps_m - usual_m
+    leaps = (
+        np.linalg.norm(excess_m, axis=1) > 200 + 10 * np.linalg.norm(usual_m, axis=1) + 100 * steps_s[:, 0]
+    )
+    leaps &= steps_s[:, 0] < 5
+    points.ground_m[rows[1:]] -= np.cumsum(excess_m * leaps[:, None], axis=0)
+    points.mended["lasting leaps of position closed"] += int(leaps.sum())
 
 
 def _heights_from_climb(points: Points) -> None:
@@ -196,6 +218,7 @@ def clean(fixes: Fixes, name: str) -> Points:
                 bad = _frozen(*series, *jump) if fault == "frozen" else _spikes(*series, spike_m)
                 values_m[rows[bad]] = np.nan
                 points.mended[f"{fault} {what} ignored"] += int(bad.sum())
+    _close_leaps(points)
     _heights_from_climb(points)
     return points
 

@@ -12,6 +12,9 @@ from scenarios.flight_logs.markup import read_markup
 from scenarios.flight_logs.tabular import MEANINGS, read_tabular
 from scenarios.tables import TableOptions, parse_table, read_text
 
+# A comment or a code fence above JSON or XML, as in a log pasted from a page.
+_FENCED = re.compile(r"\A(?:(?:```|//).*\n)+(?=\s*[<\[{])")
+
 
 def read_fixes(path: Path, columns: Mapping[str, str] | None = None) -> Fixes:
     """Read a log of any known format. `columns` gives the headings of a table, by meaning."""
@@ -19,6 +22,7 @@ def read_fixes(path: Path, columns: Mapping[str, str] | None = None) -> Fixes:
         if meaning not in MEANINGS:
             raise InputError(f"aircraft.columns: '{meaning}' is not a meaning. {suggest(meaning, MEANINGS)}")
     text, name = read_text(path), str(path)
+    text = _FENCED.sub("", text, count=1).rstrip("`\n") if _FENCED.match(text) else text
     opening = text[:100_000].lstrip()
     if opening.startswith("<"):
         return read_markup(text, name)

@@ -100,8 +100,14 @@ def retimed(times_s: Floats, ground_m: Floats, floor_m: float) -> Floats:
     if np.median(steps_s) < 0.45:
         return times_s
     # Measured along a first smoothing, so that a spike to one side adds no distance.
-    ahead = np.diff(smooth(times_s, ground_m, floor_m, HARDEST_G)[0](times_s), axis=0)
-    steps_m = (np.diff(ground_m, axis=0) * ahead).sum(axis=1) / (np.linalg.norm(ahead, axis=1) + 1e-9)
+    first_m = smooth(times_s, ground_m, floor_m, HARDEST_G)[0](times_s)
+    lengths_m = np.linalg.norm(np.diff(first_m, axis=0), axis=1)
+    ahead = np.diff(first_m, axis=0) / (lengths_m[:, None] + 1e-9)
+    off_m, moving = (ground_m - first_m)[1:], lengths_m > 10 * steps_s
+    apart_m = np.abs((off_m * ahead).sum(axis=1)), np.linalg.norm(np.cross(off_m, ahead), axis=1)
+    if not moving.any() or np.percentile(apart_m[0][moving], 80) < 2 * np.percentile(apart_m[1][moving], 80):
+        return times_s
+    steps_m = (np.diff(ground_m, axis=0) * ahead).sum(axis=1)
     along_m = np.r_[0, np.cumsum(steps_m)][:, None]
     # Chords across a gap fall short of the way flown, so the distance is let slip there.
     jerks = np.where(steps_s > GAP_S, 1.0, 0.01)

@@ -84,16 +84,38 @@ def _places(table: Table) -> tuple[Floats, Floats]:
     return _degrees(table, lat), _degrees(table, lon)
 
 
-def _heights(table: Table, usual_unit: str | None, notes: list[str]) -> Floats:
+def _speeds_are_knots(table: Table, times_ns: Ints, lat_deg: Floats, lon_deg: Floats) -> bool:
+    """Whether a column of speeds is in knots, for then heights are in feet."""
+    column = table.find("speed", ("ground speed", "gnd spd", "speed", "gs"), "m/s")
+    if column is None:
+        return False
+    stated = table.numbers(column, strict=False)
+    rows = np.flatnonzero(table.kept & (stated > 20) & np.isfinite(lat_deg + lon_deg))
+    rows = rows[:: len(rows) // 200 + 1]
+    flown_m = _steps_m(lat_deg[rows], lon_deg[rows])
+    stated_m = stated[rows[1:]] * np.diff(times_ns[rows]) / 1e9 * scale("kt", "m/s")
+    return bool(2 * (np.abs(flown_m - stated_m) < 0.2 * stated_m).sum() > len(rows))
+
+
+def _steps_m(lat_deg: Floats, lon_deg: Floats) -> Floats:
+    steps_m: Floats = 111e3 * np.hypot(np.diff(lat_deg), np.diff(lon_deg) * np.cos(np.radians(lat_deg[1:])))
+    return steps_m
+
+
+def _heights(table: Table, usual_unit: str | None, in_knots: bool, notes: list[str]) -> Floats:
     columns = table.find_all("height", _HEIGHTS, "m")
     columns = columns or [table.column(k, "height", "m") for k in _by_ending(table, _HEIGHTS[:14]).values()]
     if not columns:
         raise table.lacks("height")
+    if table.find("position") and usual_unit == "ft" and not columns[0].unit:
+        # Flightradar24 gives whole feet, so a spreadsheet's 4,350 or 4.350 can only be thousands.
+        cells = [re.sub(r"^(\d\d?)[.,](\d{3})$", r"\1\2", cell) for cell in table.texts(columns[0])]
+        return np.array([parse_number(cell, ".") for cell in cells]) * scale("ft", "m")
     filled = [np.count_nonzero(np.nan_to_num(table.numbers(column, strict=False))) for column in columns]
     column = next(column for column, count in zip(columns, filled, strict=True) if count >= 0.8 * max(filled))
     values = table.numbers(column, strict=False)
     if not (column.unit or usual_unit) and max(filled):
-        pilots = any(_PILOTS_HEADINGS.search(squash(heading)) for heading in table.headings)
+        pilots = in_knots or any(_PILOTS_HEADINGS.search(squash(heading)) for heading in table.headings)
         usual_unit, other = (
             ("ft", "m") if pilots or np.nanpercentile(values, 98) > _HIGHEST_M else ("m", "ft")
         )
@@ -114,7 +136,7 @@ def _in_likeliest_unit(
         times_s, lat, lon = times_ns[good][every] / 1e9, lat_deg[good][every], lon_deg[good][every]
     if not np.ptp(times_s):
         return times_ns
-    steps_m = 111e3 * np.hypot(np.diff(lat), np.diff(lon) * np.cos(np.radians(lat[1:])))
+    steps_m = _steps_m(lat, lon)
     speed_mps = np.percentile(steps_m, 90) / (np.median(np.abs(np.diff(times_s))) or np.ptp(times_s))
     thousands = int(np.clip(np.round(np.log10(30 / max(speed_mps, 1e-30)) / 3), 0, 2))
     notes.append(f"The times have no unit; the speed shows them to be in {('s', 'ms', 'us')[thousands]}.")
@@ -129,9 +151,10 @@ def read_tabular(table: Table) -> Fixes:
         raise table.lacks(meaning)
     notes: list[str] = []
     lat_deg, lon_deg = _places(table)
-    height_m = _heights(table, unit, notes)
     times = read_times(table, relative=True)
     times_ns = times.ns if times.unit_known else _in_likeliest_unit(times.ns, lat_deg, lon_deg, table, notes)
+    in_knots = not unit and _speeds_are_knots(table, times_ns, lat_deg, lon_deg)
+    height_m = _heights(table, unit, in_knots, notes)
     if identity := table.find("icao24", ("icao24", "hex", "icao")):
         names = np.array(table.texts(identity))
         commonest = Counter(names.tolist()).most_common(1)[0][0]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, minimum_filter1d
 
 from devices.arrays import Floats
 from devices.errors import InputError
@@ -78,6 +78,7 @@ def _take_off(times_s: Floats, speed_mps: Floats, height_m: Floats) -> tuple[flo
     if flying_mps < 8:  # a craft that can hover may climb in stages, so only its first height is the ground
         ground_m[:] = np.median(height_m[:5])
     away = (np.abs(height_m - ground_m) > clear_m) & ((speed_mps > flying_mps) | (flying_mps < 8))
+    away = minimum_filter1d(away, 15, origin=-7, mode="nearest")  # and stays away, as a spike does not
     if not away.any():
         return None
     at = int(away.argmax())
@@ -153,7 +154,8 @@ def _load(path: Path, columns: tuple[tuple[str, str], ...], _version: tuple[int,
     first_height = np.isfinite(points.height_m).argmax()
     if points.grounded[:first_height].any():
         # The first height comes some way up; the lowest in the log is the best guess at the airfield's.
-        marked = float(all_s[first_height]), float(min(level_m.min(), points.height_m[first_height] - 30))
+        lowest_m = median_filter(height_m[:, 0], 5, mode="mirror").min()
+        marked = float(all_s[first_height]), float(min(lowest_m, points.height_m[first_height] - 30))
         take_off = take_off if take_off and take_off[0] > marked[0] + 30 else marked
     if take_off and take_off[0] > end_s - 2:
         take_off = None

@@ -46,7 +46,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def is_grouped(cell: str) -> bool:
-    return _GROUPED[","].fullmatch(cell.strip()) is not None
+    return any(grouped.fullmatch(cell.strip()) for grouped in _GROUPED.values())
 
 
 def plain_number(cell: str, mark: str) -> str:

@@ -255,13 +255,16 @@ class Table:
         if self.options.decimal:
             return "," if self.options.decimal == "comma" else "."
         with_comma = [block for block in self._blocks[column.place] if "," in block]
-        if not with_comma:
-            return "."
-        cells = with_comma[0].split("\0")
-        others = chain.from_iterable(blocks[0].split("\0")[:300] for blocks in self._blocks)
-        if mark := decimal_mark(cells) or decimal_mark(others):
+        cells = (with_comma or self._blocks[column.place])[0].split("\0")
+        doubtful = next(filter(is_grouped, cells[:2000]), None)
+        if mark := decimal_mark(cells[:2000]):
             return mark
-        if doubtful := next(filter(is_grouped, cells), None):
+        if not (with_comma or doubtful):
+            return "."
+        others = chain.from_iterable(blocks[0].split("\0")[:300] for blocks in self._blocks)
+        if mark := decimal_mark(others):
+            return mark
+        if with_comma and doubtful:
             raise InputError(
                 f"{self.name}: in '{column.heading}', the comma of {doubtful.strip()} may mark decimals or "
                 "thousands. Say which with --decimal comma or --decimal point."

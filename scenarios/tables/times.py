@@ -155,7 +155,7 @@ class _Reader:
                 column, "these times state no zone. Give --time-zone: +02:00, say, or GPS or UTC."
             )
         ns = min(readings, key=lambda ns: int(np.ptp(ns[ns != NO_TIME])) if (ns != NO_TIME).any() else 0)
-        return Times(ns, not self._unanchored(column, parser.undated), True, tuple(used))
+        return Times(ns, not (self._unanchored(column, parser.undated) or example), True, tuple(used))
 
     def _format(self, column: Column, size: float) -> str:
         named = squash(column.heading)
@@ -261,6 +261,10 @@ def _clock(of_day_ns: int) -> str:
     )
 
 
+def _is_local(column: Column) -> bool:
+    return re.search("lcl|local", squash(column.heading)) is not None
+
+
 def read_times(
     table: Table, *, start_ns: int | None = None, relative: bool = False, column: Column | None = None
 ) -> Times:
@@ -272,6 +276,8 @@ def read_times(
     candidates = [column] if column else table.find_all("time", _NAMES["time"], "s")
     if "week" in reader.parts and not column:  # the receiver's own time is better than a logger's
         candidates = table.find_all("time", _OF_WEEK, "s") + candidates
+    if "date" in reader.parts and _is_local(reader.parts["date"]):  # a local date goes with a local time
+        candidates.sort(key=lambda candidate: not _is_local(candidate))
     candidates = candidates or [part for key, part in reader.parts.items() if key == "date"]
     if not candidates:
         raise table.lacks("time")
@@ -283,14 +289,20 @@ def read_times(
             doubts.append(doubt)
             continue
         bad = times.ns == NO_TIME
-        if 2 * bad.sum() <= len(table):
+        if 2 * bad.sum() > len(table) and not bad.all():  # a logger writes blanks until it has a fix
+            wrong = bad & np.array([bool(cell.strip(": ")) for cell in table.texts(candidate)])
+        else:
+            wrong = bad
+        if wrong.sum() <= (~bad).sum():
             table.leave_out(bad, "no valid time")
             return times
-        row = int(bad.argmax())
+        row = int(wrong.argmax())
+        written = " ".join(table.texts(part)[row][:40] for part in times.columns)
+        headings = "', '".join(part.heading for part in times.columns)
         doubts.append(
             InputError(
                 f"{table.name}, line {table.lines[row]}: expected a time such as 2026-06-01T10:00:00.25Z in "
-                f"'{candidate.heading}', not {table.texts(candidate)[row][:40]!r}. If another column has the "
+                f"'{headings}', not {written!r}. If another column has the "
                 "time, name it with --column time=HEADING."
             )
         )

@@ -164,6 +164,29 @@ def test_faults_are_mended_and_reported(tmp_path):
         assert words in " ".join(track.notes)
 
 
+def test_zero_means_on_the_ground_at_a_high_airfield(tmp_path):
+    rows = np.array(fixes())
+    rows[:, 3] += 1500
+    rows[:80, 3] = 0
+    rows[20, 3] = 11_000
+    track = load_track(saved(tmp_path, plain(rows.tolist())))
+    assert track.take_off_s == pytest.approx(80, abs=0.5)
+    assert track.ground_height_m == pytest.approx(1620, abs=15)
+
+
+def test_a_lasting_leap_is_closed(tmp_path):
+    rows = np.array(fixes())
+    rows[150:, 1] += 0.02
+    track = load_track(saved(tmp_path, plain(rows.tolist())))
+    assert misses_m(track, np.arange(80, 238, 0.3)).max() < 10
+    assert "1 lasting leaps" in track.notes[1]
+
+
+def test_speeds_in_knots_show_that_heights_are_in_feet(tmp_path):
+    text = lines("time,lat,lon,altitude,speed", lambda t, a, o, h: f"{stamp(t)},{a},{o},{h / FOOT},116.6")
+    assert misses_m(load_track(saved(tmp_path, text)), np.arange(80, 238.0)).max() < 2
+
+
 def cruise(t):
     return 4000 * np.sin(t / 20), 4000 * np.cos(t / 20), 9000 + 0 * t
 
@@ -198,7 +221,7 @@ def test_a_drone_takes_off_straight_up_and_its_units_are_inferred(tmp_path):
     track = load_track(saved(tmp_path, text))
     assert track.take_off_s == pytest.approx(30, abs=2)
     assert misses_m(track, np.arange(0, 99, 0.13), hop).max() < 0.5
-    assert "aircraft.columns.height=alt (ft)" in track.notes[1]
+    assert "aircraft.columns.height=alt (ft)" in track.notes[2]
     assert load_track(tmp_path / "log", {"height": "alt (ft)"}).ground_height_m == pytest.approx(94.5, abs=1)
     with pytest.raises(InputError, match="has no dates"):
         track.start_s("2026-01-01T00:00:00Z")
@@ -239,10 +262,11 @@ LAUGHS = '<!DOCTYPE gpx [<!ENTITY a "ha"><!ENTITY b "&a;&a;&a;&a;">]><gpx>&b;</g
         ("<kml><LineString><coordinates>1,2,3</coordinates></LineString></kml>", "no points with times"),
         ('[{"a": 1}]', "no list of records"),
         (plain().replace("lat", "Breite"), "aircraft.columns.lat=HEADING"),
+        (plain([[t, a, o, math.nan] for t, a, o, _ in fixes()]), "no heights"),
         (plain(fixes()[:3]), "3 usable fixes"),
         (plain([[t, a, o, 0] for t, a, o, _ in fixes()]), "no heights"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_no_log_is_refused_with_its_cause(tmp_path, content, words):
     with pytest.raises(InputError, match=words):

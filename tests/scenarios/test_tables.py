@@ -113,3 +113,16 @@ def test_what_is_no_table_is_named(tmp_path, content, words):
 def test_a_record_may_gain_a_column(shared):
     table = read_table(shared / "data/clocks/tcxo/tcxo_vs_gps.txt")
     assert (len(table), table.width, table.left_out) == (5888, 2, {})
+
+
+def test_points_are_thousands_where_the_rest_has_decimal_commas():
+    assert parse_table("a;b\n7.808;1,5\n950;2,25\n", "t").numbers(0).tolist() == [7808, 950]
+    assert parse_table("a;b\n7.808;1\n950;2\n", "t").numbers(0).tolist() == [7.808, 950]
+
+
+def test_a_local_date_goes_with_the_local_time_and_blank_times_are_left_out():
+    text = "Lcl Date,Lcl Time,UTC Time,UTCOfst,x\n" + ",,,,1\n" * 3
+    text += "2026-06-01,18:59:59,23:59:59,-05:00,1\n2026-06-01,19:00:01,00:00:01,-05:00,1\n"
+    table = parse_table(text, "t")
+    assert np.diff(read_times(table).ns[table.kept]).tolist() == [2 * 10**9]
+    assert table.left_out == {"no valid time": 3}
