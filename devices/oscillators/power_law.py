@@ -42,46 +42,54 @@ def markov_allan_variance(tau_s: Floats, correlation_s: Floats | float) -> Float
     return np.asarray(lost * (2 + lost) / tau_s**2)
 
 
-def _unit_variances(tau_s: Floats) -> Floats:
-    flicker_phase = FLICKER_PHASE_SHARE * markov_allan_variance(tau_s[..., None], FLICKER_TIMES_S).sum(-1)
-    return np.stack([3 / tau_s**2, flicker_phase, 1 / tau_s, np.ones_like(tau_s), tau_s], axis=-1)
+def _unit_variances(tau_s: Floats, averaged: Floats | float = 1.0) -> Floats:
+    """Modified Allan variances over `averaged` readings; of one reading, that is the Allan variance."""
+    step_s = np.asarray(tau_s / averaged)
+    bank = FLICKER_PHASE_SHARE * markov_allan_variance(step_s[..., None], FLICKER_TIMES_S).sum(-1)
+    flicker_phase = (3 + (bank * step_s**2 - 3) / averaged) / tau_s**2
+    # Averaging takes each frequency noise down to a known share of its Allan variance.
+    white, flicker, walk = (1 - (1 - share) * (1 - averaged**-2.0) for share in (0.5, 0.675, 0.825))
+    columns = [3 / averaged / tau_s**2, flicker_phase, white / tau_s, flicker + 0 * tau_s, walk * tau_s]
+    return np.stack(columns, axis=-1)
 
 
 def fit_power_law(
-    tau_s: Floats, adev: Floats, *, weights: Floats | None = None, known_variance: Floats | float = 0.0
+    tau_s: Floats, adev: Floats, *, weights: Floats | None = None, averaged: Floats | float = 1.0
 ) -> PowerLaw:
-    """The levels whose curve, with `known_variance` added, is nearest to `adev` on a logarithmic plot.
+    """The levels whose curve is nearest to `adev` on a logarithmic plot.
 
+    `weights` are the inverses of the points' relative sigmas.
+    A point with `averaged` above 1 is a modified Allan deviation, at that averaging factor.
     A short table fits many mixtures, so a further noise is admitted only if it clearly helps, and
     frequency noise is preferred to phase noise.
     """
-    basis = _unit_variances(tau_s) / adev[:, None] ** 2
-    known = known_variance / adev**2 + np.zeros_like(adev)
+    basis = _unit_variances(tau_s, averaged) / adev[:, None] ** 2
+    price = 2e-4 if weights is None else max(2e-4, 2 / float(weights @ weights))
     weights = np.ones_like(adev) if weights is None else weights / weights.max()
     best, least_cost = np.zeros(5), math.inf
     for size in range(1, min(5, len(tau_s)) + 1):
         for chosen in map(list, combinations((2, 3, 4, 0, 1), size)):
-            variances = _fit_logarithm(basis[:, chosen], known, weights)
+            variances = _fit_logarithm(basis[:, chosen], weights)
             if variances is None:
                 continue
-            misfit = np.log(basis[:, chosen] @ variances + known) / 2
-            cost = np.average(misfit**2, weights=weights**2) + sum(4e-4 if k < 2 else 2e-4 for k in chosen)
+            misfit = np.log(basis[:, chosen] @ variances) / 2
+            cost = np.average(misfit**2, weights=weights**2) + price * sum(1 + (k < 2) for k in chosen)
             if cost < least_cost - 1e-9:
                 best, least_cost = np.zeros(5), cost
                 best[chosen] = variances
     return PowerLaw(*np.sqrt(best).tolist())
 
 
-def _fit_logarithm(basis: Floats, known: Floats, weights: Floats) -> Floats | None:
-    """Gauss-Newton for log(basis @ v + known) = 0. None if a term is not wanted at a positive level."""
+def _fit_logarithm(basis: Floats, weights: Floats) -> Floats | None:
+    """Gauss-Newton for log(basis @ v) = 0. None if a term is not wanted at a positive level."""
     scale = basis.max(axis=0)
     basis = basis / scale
-    ratio = np.ones_like(known)
+    ratio = np.ones_like(weights)
     for _ in range(8):
-        target = ratio * (1 - np.log(ratio)) - known
+        target = ratio * (1 - np.log(ratio))
         rows = weights / ratio
         variances = np.linalg.lstsq(basis * rows[:, None], target * rows)[0]
         if variances.min() <= 0:
             return None
-        ratio = basis @ variances + known
+        ratio = basis @ variances
     return np.asarray(variances / scale)

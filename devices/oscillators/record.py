@@ -5,24 +5,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, PlainSerializer, ValidationInfo
+from pydantic import BeforeValidator
 
 from devices.arrays import Floats
 from devices.errors import InputError, RangelabWarning
-from devices.spec import Hertz, Name, NotNegative, Positive, Seconds, Spec
-
-
-def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
-    found = Path((info.context or {}).get("folder", "."), path.expanduser()).resolve()
-    if not found.exists():
-        raise InputError(f"there is no file or folder {found}. A relative path starts at the scenario's.")
-    return found
+from devices.spec import Hertz, InputFileOrFolder, Name, NotNegative, Positive, Seconds, Spec
 
 
 class PhaseRecordSpec(Spec):
     """A file of phase or frequency readings, and how to read it."""
 
-    file: Annotated[Path, AfterValidator(_beside_scenario), PlainSerializer(str)]
+    file: InputFileOrFolder
     """The record, or a folder that holds it."""
     kind: Literal["phase", "frequency"] | None = None
     """What the readings are. By default phase, unless the heading or `nominal` says frequency."""
@@ -36,6 +29,8 @@ class PhaseRecordSpec(Spec):
     """The heading of the readings, or their column's number from 1."""
     clock: Name | None = None
     """Which clock or counter channel, in a file that has several."""
+    wrap_s: Annotated[Seconds, Positive] | None = None
+    """The period at which the phase readings wrap round. Wraps at 1 s are found unasked."""
     skip_s: Annotated[Seconds, NotNegative] = 0.0
     """How far into the record the run starts."""
     detrend: bool = True

@@ -92,7 +92,7 @@ class Factors:
         self.theta = np.zeros(size)
 
     def matrix(self) -> Floats:
-        return (self.u * self.d) @ self.v.T
+        return np.asarray((self.u * self.d) @ self.v.T)
 
     def absorb(self, f: ArrayLike, g: ArrayLike, y: ArrayLike, forgetting: float = 1.0) -> int:
         """Take rows of regressors, instruments and outputs. Gives how many rows were skipped."""

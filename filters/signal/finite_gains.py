@@ -25,6 +25,9 @@ class Known:
     """How many terms of a polynomial of unknown size ride on the signal: 1 for an offset, 2 with a
     rate. The signal's covariance may then be a generalised one. Not with feedback."""
 
+    def noise_between(self, i: Ints, j: Ints) -> Floats:
+        return np.asarray(self.noise(i, j) if callable(self.noise) else self.noise * (i == j), float)
+
 
 @dataclass(frozen=True)
 class Adaptive:
@@ -93,9 +96,7 @@ class _FromKnown(_Designer):
         return np.asarray(self._known.signal(rows[:, None], columns[None, :]), float)
 
     def _noise(self, rows: Ints, columns: Ints) -> Floats:
-        noise = self._known.noise
-        i, j = rows[:, None], columns[None, :]
-        return np.asarray(noise(i, j) if callable(noise) else noise * (i == j), float)
+        return self._known.noise_between(rows[:, None], columns[None, :])
 
     def _prior(self, instants: Ints) -> Floats:
         return np.asarray(self._known.signal(instants, instants), float)
@@ -242,7 +243,9 @@ class _Learning(_Designer):
         self._present[0] = unbroken > 0
         if self._present.all():
             return self._gain, self._variances, min(unbroken, self._period - self._since)
-        return *(self._solve(self._present) if self._zz is not None else (self._gain, self._variances)), 1
+        if self._zz is None:
+            return self._gain, self._variances, 1
+        return *self._solve(self._present), 1
 
     def observe(self, samples: Floats, inputs: Floats) -> None:
         self._samples.append(samples)

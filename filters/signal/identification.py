@@ -56,7 +56,7 @@ class Plant:
         return np.asarray(lfilter(np.r_[np.zeros(self.delay), self.b], self.a, np.ones(steps)))
 
     def _sigma(self, slope: Floats) -> float:
-        return math.sqrt(max(slope @ self.covariance @ slope, 0.0))
+        return math.sqrt(max(float(slope @ self.covariance @ slope), 0.0))
 
 
 def identify(

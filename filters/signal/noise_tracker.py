@@ -64,7 +64,7 @@ class NoiseEstimates(NamedTuple):
 def _read(table: Floats, row: int, low: float, high: float, y: float) -> float:
     place = min(max((y - low) / (high - low), 0.0), 1.0) * (table.shape[1] - 1)
     index = min(int(place), table.shape[1] - 2)
-    return table[row, index] + (place - index) * (table[row, index + 1] - table[row, index])  # type: ignore[no-any-return]
+    return float(table[row, index] + (place - index) * (table[row, index + 1] - table[row, index]))
 
 
 @leaf_kernel
@@ -109,7 +109,7 @@ def _by_series(
     p1 = 0.5 * slope * (ratio - 1.0)
     p2 = 0.5 * bend * (ratio - 1.0) + slope * slope * (0.5 - ratio) + p1 * p1
     c = 1.0 + 0.5 * variance * p2
-    if not 0.5 < c < 1.5:  # the series has left the range in which it holds
+    if not (0.5 < c < 1.5 and variance * p1 * p1 < 1.0):  # beyond this the series does not hold
         return mean, -1.0
     shift = variance * p1 / c
     return mean + shift, (variance + 1.5 * variance * variance * p2) / c - shift * shift
@@ -228,6 +228,7 @@ class NoiseTracker:
         self._limits = float(model.low), float(model.high)
         y = np.linspace(*self._limits, _GRID_POINTS if method == "grid" else _TABLE_POINTS)
         self._table = _tabulate(model, y)
+        self._largest = 6 * math.sqrt(self._table[_VARIANCE].max())
         if method == "grid":
             self._transition = _fokker_planck(self._table, y[1] - y[0], step_s)
             self._grid = np.array([y, self._table[_VARIANCE], np.log(self._table[_VARIANCE])])
@@ -245,6 +246,8 @@ class NoiseTracker:
         """Take more samples."""
         values = np.array(samples, float, ndmin=1)
         out = np.empty((2, len(values)))
+        # A sample far beyond what any y explains would swamp the prior's digits.
+        values = np.where(np.isfinite(values), values.clip(-self._largest, self._largest), np.nan)
         if self._method == "grid":
             _run_grid(self._transition, self._grid, self._state, values, out)
         else:

@@ -94,9 +94,9 @@ def test_servo_is_identified_from_a_log_with_gaps():
 
 
 def test_claimed_sigmas_are_honest():
-    plants = [identify(*servo_log(seed), delay=4) for seed in range(40)]
+    plants = [identify(*servo_log(seed), delay=4) for seed in range(120)]
     for values, sigmas in (np.transpose([p.gain() for p in plants]), np.transpose([p.lag() for p in plants])):
-        assert values.std() == pytest.approx(sigmas.mean(), rel=0.3)
+        assert values.std() == pytest.approx(sigmas.mean(), rel=0.25)
 
 
 @pytest.mark.parametrize("lag_s", [0.0, 4.0])

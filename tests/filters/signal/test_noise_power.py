@@ -62,14 +62,19 @@ def test_grid_equals_a_filter_with_the_exact_transition():
 
 
 @pytest.mark.parametrize(("model", "start"), [(LOG_MODEL, 0.0), (ROOT_MODEL, 4.0)])
-def test_normal_approximations_match_the_grid_and_are_honest(model, start):
+def test_normal_approximations_match_the_grid(model, start):
     truth, samples = simulate(model, start, 12_000)
     results = {method: NoiseTracker(model, 1, start, 1, method).run(samples) for method in METHODS}
     rms = {method: np.sqrt(np.mean((result.means - truth) ** 2)) for method, result in results.items()}
     assert rms["quadrature"] == pytest.approx(rms["grid"], rel=0.015)
-    assert rms["paper"] == pytest.approx(rms["grid"], rel=0.1)
-    for method in ("grid", "quadrature"):
-        assert rms[method] ** 2 == pytest.approx(results[method].variances.mean(), rel=0.15)
+    assert rms["paper"] == pytest.approx(rms["grid"], rel=0.03)
+
+
+@pytest.mark.parametrize(("model", "start"), [(LOG_MODEL, 0.0), (ROOT_MODEL, 4.0)])
+def test_claimed_variance_is_honest(model, start):
+    truth, samples = simulate(model, start, 100_000)
+    means, variances = NoiseTracker(model, 1, start, 1).run(samples)
+    assert np.mean((means - truth) ** 2) == pytest.approx(variances.mean(), rel=0.15)
 
 
 @pytest.mark.parametrize("method", METHODS)

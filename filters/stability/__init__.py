@@ -1,0 +1,1 @@
+"""Frequency stability: the deviations of a clock's record, their confidence, and a model that fits them."""
