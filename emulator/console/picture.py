@@ -10,14 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from devices.messages import Clocks, Coverage, Event, Health, Hello, Measurement, Message, Track, Truth
+from devices.messages import (
+    Clocks,
+    Correction,
+    Coverage,
+    Event,
+    Health,
+    Hello,
+    Measurement,
+    Message,
+    Track,
+    Truth,
+)
 from devices.timescales import NS_PER_S, format_utc
-from emulator.report.narrative import ROUTINE, event_words, spoken
+from devices.units import format_seconds
+from emulator.report.narrative import event_words, is_alarm, spoken
 from emulator.report.thinning import extremes
 
 MOST_ROWS = 2000
 _MOST_EVENTS = 200
 _SILENT_AFTER_S = 2.0
+# Steering goes on all the time, so only the step that answers one of these is told.
+_JUMPS = ("clock_step", "clock_offset", "clock_restart")
 
 
 class _History:
@@ -51,6 +65,7 @@ class Picture:
         self.finished = False
         self._histories: dict[tuple[str, str], _History] = {}
         self._events: deque[dict[str, Any]] = deque(maxlen=_MOST_EVENTS)
+        self._jumped: set[str] = set()
         self._heard_ns: dict[str, int] = {}
         self._coverage: dict[str, Coverage] = {}
         self._tracks: dict[str, dict[str, Any]] = {}
@@ -76,6 +91,12 @@ class Picture:
                         self._add_clocks(message)
                     case Event():
                         self._add_event(message)
+                    case Correction() if message.step_s and message.timekeeper in self._jumped:
+                        self._jumped.remove(message.timekeeper)
+                        step = format_seconds(message.step_s, signed=True)
+                        self._tell(
+                            time_ns, "pass", "correction", f"The centre steps {message.timekeeper} by {step}."
+                        )
                     case Coverage():
                         self._coverage[message.station] = message
                     case Health():
@@ -112,6 +133,8 @@ class Picture:
         )
 
     def _add_event(self, event: Event) -> None:
+        if event.kind in _JUMPS:
+            self._jumped.add(event.subject)
         entry = {
             "kind": event.kind,
             "subject": event.subject,
@@ -119,7 +142,7 @@ class Picture:
             "value_s": event.value_s,
         }
         self._tell(
-            event.time_ns, "info" if event.kind in ROUTINE else "warn", spoken(event.kind), event_words(entry)
+            event.time_ns, "warn" if is_alarm(event.kind) else "info", spoken(event.kind), event_words(entry)
         )
 
     def _add_track(self, track: Track) -> None:

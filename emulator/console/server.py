@@ -6,7 +6,7 @@ import socket
 import threading
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import msgspec
 import uvicorn
@@ -16,11 +16,9 @@ from starlette.types import Receive, Scope, Send
 
 from devices.errors import InputError, RangelabError
 from emulator.console.picture import Picture
+from emulator.controls import Controls
 from emulator.report.html import ASSETS, plotly_script
 from emulator.report.narrative import fault_words
-
-if TYPE_CHECKING:
-    from emulator.controls import Controls
 
 _OWN = Path(__file__).parent / "assets"
 _FILES = {
@@ -55,7 +53,7 @@ class _Command(msgspec.Struct, forbid_unknown_fields=True):
 class Server:
     """Anyone on this machine may watch. Commands need the token that is in `address`."""
 
-    def __init__(self, picture: Picture, controls: "Controls", *, faults: bool = True) -> None:
+    def __init__(self, picture: Picture, controls: Controls, *, faults: bool = True) -> None:
         self._picture, self._controls, self._faults = picture, controls, faults
         self._token = secrets.token_urlsafe(16)
         self._asked_s = -math.inf
@@ -136,8 +134,6 @@ class Server:
         controls = self._controls
         if self._picture.finished:
             raise InputError("The run has ended.")
-        if controls.hardware and (command.paused is not None or command.speed is not None):
-            raise InputError("Hardware keeps its own time, so this run cannot pause or change speed.")
         if command.fault is not None:
             if not self._faults:
                 raise InputError("This run takes no faults.")

@@ -1,15 +1,18 @@
 """Turns plots into the JSON that `assets/plots.js` draws."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from emulator.report.plots import Grid, HeatMap, LinePlot, MapPlot, Plot, Series, Timeline
+from emulator.report.plots import Grid, HeatMap, LinePlot, MapPlot, Plot, Series, Span, Timeline
 from emulator.report.thinning import thin
 
 _GRID_SIDE = 250
+_MOST_SPANS = 600
+_GRAVITY = ("pass", "info", "warn", "fail")
 
 
 def series_count(plot: Plot) -> int:
@@ -40,8 +43,21 @@ def drawing(plot: Plot, points: int) -> dict[str, Any]:
         case HeatMap():
             return {"type": "heat", "x": asdict(plot.x), "y": asdict(plot.y), "grid": _grid(plot.grid)}
         case Timeline():
-            rows = [{"name": name, "spans": list(map(vars, spans))} for name, spans in plot.rows.items()]
+            rows = [{"name": name, "spans": _spans(spans)} for name, spans in plot.rows.items()]
             return {"type": "timeline", "x": asdict(plot.x), "rows": rows}
+
+
+def _spans(spans: Sequence[Span]) -> list[dict[str, Any]]:
+    """Where there are too many, slivers merge and the gravest of them shows."""
+    sliver_s = (spans[-1].to_s - spans[0].from_s) / _MOST_SPANS if len(spans) > _MOST_SPANS else 0.0
+    merged: list[Span] = []
+    for span in spans:
+        if merged and span.to_s - merged[-1].from_s < 2 * sliver_s:
+            gravest = max(merged[-1], span, key=lambda each: _GRAVITY.index(each.status))
+            merged[-1] = replace(gravest, from_s=merged[-1].from_s, to_s=span.to_s)
+        else:
+            merged.append(span)
+    return list(map(vars, merged))
 
 
 def _floats(values: ArrayLike) -> NDArray[np.float64]:

@@ -1,18 +1,16 @@
 """What happened in a run, in words."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from devices.events import NOTICES
 from devices.units import format_seconds
-from emulator.report.wording import counted, format_elapsed
+from emulator.report.wording import counted
 
 Entry = Mapping[str, Any]
-# What a healthy run does as well. These are listed, but not told as trouble.
-ROUTINE = frozenset(
-    {"correction", "clock_corrected", "clock_locked", "locked", "track_started", "track_start"}
-)
-_MOST_SENTENCES = 10
+Told = tuple[float, str]
+_MOST_SENTENCES = 12
 _TARGET_KEYS = ("timekeeper", "station")
 
 
@@ -47,23 +45,33 @@ def event_words(event: Entry) -> str:
     return sentence(words if event["subject"] in words else f"{event['subject']}: {words}")
 
 
-def story(faults: list[tuple[float, Entry]], events: list[Entry], gaps: list[tuple[float, str]]) -> list[str]:
-    """Faults, the centre's findings and stations' gaps in order of time. What recurs is told once."""
-    told = [(at_s, f"Fault injected: {fault_words(fault)}.") for at_s, fault in faults]
+def is_alarm(kind: str) -> bool:
+    """A kind that a user's own logic has made up is taken to mean trouble."""
+    return kind not in NOTICES
+
+
+def moment(t_s: float) -> str:
+    """A time of the run, in the unit of the plots."""
+    return f"{round(t_s, 1) + 0.0:,.10g} s"
+
+
+def tell_events(events: Iterable[Entry]) -> Iterator[Told]:
+    """What recurs is told once."""
     alike: defaultdict[tuple[str, str], list[Entry]] = defaultdict(list)
     for event in events:
-        if event["kind"] not in ROUTINE:
-            alike[event["kind"], event["subject"]].append(event)
+        alike[event["kind"], event["subject"]].append(event)
     for first, *others in alike.values():
         if len(others) > 1:
-            again = f"Likewise {len(others):,} more times, until {format_elapsed(others[-1]['t_s'])}."
-            told.append((first["t_s"], f"{event_words(first)} {again}"))
+            again = f"Likewise {len(others):,} more times, until {moment(others[-1]['t_s'])}."
+            yield first["t_s"], f"{event_words(first)} {again}"
         else:
-            told += [(event["t_s"], event_words(event)) for event in (first, *others)]
-    told += gaps
-    # When there is too much to tell, faults come before findings, and findings before gaps.
+            yield from ((event["t_s"], event_words(event)) for event in (first, *others))
+
+
+def story(told: list[Told]) -> list[str]:
+    """In order of time. Give the gravest first: when there is too much to tell, the last are left out."""
     kept = sorted(told[:_MOST_SENTENCES], key=lambda each: each[0])
-    sentences = [f"{format_elapsed(at_s)} — {words}" for at_s, words in kept]
+    sentences = [f"At {moment(at_s)}: {words}" for at_s, words in kept]
     if len(told) > len(kept):
         sentences.append(f"And {counted(len(told) - len(kept), 'other matter')}: see the tables below.")
     return sentences

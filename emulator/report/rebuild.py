@@ -5,16 +5,31 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from devices.errors import InputError
+from emulator.recording import Recording
 from emulator.report.rehearsal import write_run_report
 from emulator.report.results import read_summary
 
 _RUNS = ("rehearsal", "process")
 
 
+def _was_killed(folder: Path) -> bool:
+    """Whether a run left a recording but no summary, or only the summary of the run that it overwrote."""
+    recording, summary = folder / "run.mcap", folder / "summary.json"
+    if not recording.is_file():
+        return False
+    if not summary.is_file() or not summary.stat().st_size:
+        return True
+    return summary.stat().st_mtime < recording.stat().st_mtime and not Recording(recording).complete
+
+
 def rebuild_report(folder: Path) -> Path:
     """A folder of the kind K is reported by `write_K_report` in the module `emulator.report.K`."""
     if not folder.is_dir():
         raise InputError(f"there is no folder {folder}. Give the folder that a command wrote.")
+    if _was_killed(folder):
+        from emulator.report.recovery import report_from_recording
+
+        return report_from_recording(folder)
     kind = str(read_summary(folder).get("kind"))
     write = write_run_report if kind in _RUNS else None
     if not write and kind.isidentifier() and find_spec(f"{__package__}.{kind}"):

@@ -9,13 +9,22 @@ import numpy as np
 from devices.units import format_seconds, parse_quantity
 from emulator.report import run_sections
 from emulator.report.html import write_page
-from emulator.report.narrative import ROUTINE, Entry, sentence, spoken, story
+from emulator.report.narrative import (
+    Entry,
+    Told,
+    fault_words,
+    is_alarm,
+    moment,
+    sentence,
+    spoken,
+    story,
+    tell_events,
+)
 from emulator.report.page import Figure, Page, Source, Verdict
 from emulator.report.plots import Mark, Status
 from emulator.report.results import Results, vectors
 from emulator.report.wording import counted, format_elapsed, format_number
 
-_MOST_MARKS = 30
 # Three is ideal. Slow errors make the mean over one run scatter widely about it.
 _OVERCONFIDENT_NEES = 9.0
 
@@ -33,9 +42,9 @@ def write_run_report(folder: Path | str) -> Path:
     marks = [Mark(at_s, spoken(fault["kind"])) for at_s, fault in faults] or [
         Mark(event["t_s"], spoken(event["kind"]))
         for event in summary.get("events", [])
-        if event["kind"] not in ROUTINE
+        if is_alarm(event["kind"])
     ]
-    words = story(faults, summary.get("events", []), list(_gaps(summary)))
+    words = story(list(_told(results, faults)))
     facts = {
         "Start": results.scenario.get("start", ""),
         "Length": format_elapsed(summary.get("duration_s", 0)),
@@ -46,18 +55,17 @@ def write_run_report(folder: Path | str) -> Path:
         verdict=_verdict(results),
         figures=list(_figures(results))[:4],
         words=[
-            *_cautions(summary),
-            *(words or ["Nothing went wrong: no fault was found, and no station lost the aircraft."]),
+            *([*_cautions(summary), *words] or ["Nothing went wrong: the centre raised no alarm."]),
             *map(sentence, summary.get("notes", [])),
         ],
         sections=[
             run_sections.expectations(summary),
             run_sections.flight(results),
-            run_sections.accuracy(results, marks[:_MOST_MARKS]),
+            run_sections.accuracy(results, marks[: run_sections.MOST_MARKS]),
             run_sections.clocks(results, faults),
             run_sections.stations(results),
             run_sections.events(summary, faults),
-            run_sections.links(summary),
+            run_sections.tallies(summary),
         ],
         source=Source(
             name=summary["name"],
@@ -76,39 +84,38 @@ def _verdict(results: Results) -> Verdict:
     missed = [each for each in expected if not each["passed"]]
     length = format_elapsed(summary.get("duration_s", 0))
     if not summary.get("complete", True):
-        so_far = (
-            f" By then {len(missed)} of {counted(len(expected), 'expectation')} stood unmet."
-            if missed
-            else ""
-        )
-        return Verdict(
-            "warn", f"The run was interrupted after {length}, and this covers only that part.{so_far}"
-        )
+        return Verdict("warn", f"The run was interrupted after {length}. This covers only that part.")
     if missed:
-        named = "; ".join(
-            "{}: {} against {}".format(*run_sections.expectation_cells(each)) for each in missed[:3]
-        )
-        return Verdict(
-            "fail", f"Missed {len(missed)} of {counted(len(expected), 'expectation')}. {sentence(named)}"
-        )
+        first = "{}: {}, where the limit is {}.".format(*run_sections.expectation_cells(missed[0]))
+        return Verdict("fail", f"Missed {len(missed)} of {counted(len(expected), 'expectation')}. {first}")
     if summary.get("passed") is False:
         return Verdict("fail", "The run did not pass.")
-    if not any(results.tracks.values()):
+    if summary.get("stations") and not any(results.tracks.values()):
         return Verdict("warn", f"No track was formed in {length}. See what each station received, below.")
+    kinds = [event["kind"] for event in summary.get("events", []) if is_alarm(event["kind"])]
+    alarms = counted(len(kinds), "alarm") if kinds else "no alarm"
     if expected:
         every = "its one expectation" if len(expected) == 1 else f"all {len(expected)} expectations"
-        return Verdict("pass", f"The run of {length} met {every}.")
-    used = counted(summary.get("measurements", {}).get("used", 0), "measurement")
+        return Verdict("pass", f"The run of {length} met {every}, with {alarms}.")
+    if "track_lost" in kinds:
+        return Verdict("warn", f"The track was lost in the course of {length}, with {alarms} in all.")
+    if (summary.get("position_nees") or 0) > _OVERCONFIDENT_NEES:
+        return Verdict("warn", f"Ran for {length} with {alarms}, but the track was worse than it claimed.")
+    if summary.get("kind") == "process":
+        return Verdict("info", f"Processed {length} of flight, with {alarms}.")
     return Verdict(
-        "info", f"Tracked for {length} on {used}. The scenario sets no expectations to judge it by."
+        "info", f"Ran for {length} with {alarms}. The scenario sets no expectations to judge it by."
     )
 
 
 def _figures(results: Results) -> Iterator[Figure]:
     summary = results.summary
     if summary.get("position_rms_m") is not None:
-        worst = format_number(summary.get("position_worst_m"), "m")
-        yield Figure("Position error, RMS", format_number(summary["position_rms_m"], "m"), f"worst {worst}")
+        worst, smoothed_m = format_number(summary.get("position_worst_m"), "m"), summary.get("smoothed_rms_m")
+        smoothed = "" if smoothed_m is None else f"; smoothed RMS {format_number(smoothed_m, 'm')}"
+        yield Figure(
+            "Position error, RMS", format_number(summary["position_rms_m"], "m"), f"worst {worst}{smoothed}"
+        )
     else:
         tracks = (results.smoothed or results.tracks).values()
         if sigmas_m := [each for track in tracks if (each := vectors(track, "sigma_")) is not None]:
@@ -129,7 +136,9 @@ def _figures(results: Results) -> Iterator[Figure]:
             yield Figure(label, format_seconds(clock[key], signed=True), note)
             break
     counts = summary.get("measurements", {})
-    if counts.get("received"):
+    if counts.get("received") and not run_sections.was_tallied(summary):
+        yield Figure("Measurements received", f"{counts['received']:,}", "the centre gave no final tally")
+    elif counts.get("received"):
         rejected, late = counts.get("rejected", 0), counts.get("late", 0)
         note = f"of {counts['received']:,}; {rejected:,} rejected, {late:,} late"
         yield Figure("Measurements used", run_sections.share(counts.get("used", 0), counts["received"]), note)
@@ -150,7 +159,10 @@ def _cautions(summary: dict[str, Any]) -> Iterator[str]:
     if (nees := summary.get("position_nees") or 0) > _OVERCONFIDENT_NEES:
         ratio = format_number((nees / 3) ** 0.5, digits=2)
         yield f"Do not trust the track's bounds: its errors were {ratio} times what the centre claimed."
-    for name, station in summary.get("stations", {}).items():
+    if difference := summary.get("difference"):
+        what = f"{difference['message']} {difference['field']}".strip()
+        yield f"The replay first differs from its recording at {moment(difference['t_s'])}, in {what}."
+    for name, station in summary.get("stations", {}).items() if run_sections.was_tallied(summary) else ():
         received, used = station.get("received", 0), station.get("used", 0)
         if not received:
             yield f"Nothing was received from {name}."
@@ -159,18 +171,48 @@ def _cautions(summary: dict[str, Any]) -> Iterator[str]:
                 f"Only {run_sections.share(used, received)} of the measurements from {name} were used: "
                 f"{station.get('rejected', 0):,} were rejected and {station.get('late', 0):,} came too late."
             )
-    if late := summary.get("pacing", {}).get("late") if summary.get("pacing") else 0:
+    if late := (summary.get("pacing") or {}).get("late"):
         worst = format_seconds(summary["pacing"].get("worst_lateness_s", 0))
         yield f"The run fell behind the wall clock on {counted(int(late), 'tick')}, by {worst} at worst."
 
 
-def _gaps(summary: dict[str, Any]) -> Iterator[tuple[float, str]]:
-    """One sentence a station, those that lost most first. Acquiring at the start is no gap."""
+def _told(results: Results, faults: run_sections.Faults) -> Iterator[Told]:
+    events = results.summary.get("events", [])
+    yield from ((at_s, f"Fault injected: {fault_words(fault)}.") for at_s, fault in faults)
+    yield from tell_events(event for event in events if is_alarm(event["kind"]))
+    if results.summary.get("kind") != "process":  # Nothing steers a flight that is over.
+        yield from _recoveries(results)
+    yield from _gaps(results.summary)
+    known = any(station.get("coverage") for station in results.summary.get("stations", {}).values())
+    untold = {"track_started", *(("station_silent", "station_returned") if known else ())}
+    yield from tell_events(
+        event for event in events if not is_alarm(event["kind"]) and event["kind"] not in untold
+    )
+
+
+def _recoveries(results: Results) -> Iterator[Told]:
+    """When each clock that jumped was back within a hundredth of the jump, or its own bound."""
+    for event in [event for event in results.summary.get("events", []) if event["kind"] == "clock_step"][:5]:
+        name, clock = event["subject"], results.clocks.get(event["subject"], {})
+        if not event.get("value_s") or "true_offset_s" not in clock:
+            continue
+        near_s = max(abs(event["value_s"]) / 100, 3 * np.nanmedian(clock["sigma_s"]))
+        back = np.flatnonzero((clock["t_s"] >= event["t_s"]) & (np.abs(clock["true_offset_s"]) < near_s))
+        if len(back):
+            yield clock["t_s"][back[0]], f"{name} is back within {format_seconds(near_s)} of the master."
+        else:
+            yield results.summary["duration_s"], f"{name} has still not been brought back after its step."
+
+
+def _gaps(summary: dict[str, Any]) -> Iterator[Told]:
+    """One sentence a station, those that lost most first. A dropout has been told as a fault."""
     lost: dict[str, list[Entry]] = {
         name: [
             span
             for span in station.get("coverage", [])
-            if not span["tracking"] and (span["from_s"] > 1 or span["to_s"] > summary.get("settle_s", 0))
+            if not span["tracking"]
+            and span["reason"] != "dropout"
+            and (span["from_s"] > 1 or span["to_s"] > summary.get("settle_s", 0))
         ]
         for name, station in summary.get("stations", {}).items()
     }

@@ -14,6 +14,7 @@ from devices import geodesy
 from devices.arrays import Floats
 from devices.errors import InputError
 from emulator.report.plots import Site, Span, Status
+from scenarios.tables.cells import plain_text
 
 AXES = ("east", "north", "up")
 _TRACK_COLUMNS = ("t_s", *(f"{kind}{axis}_m" for kind in ("", "sigma_", "true_") for axis in AXES))
@@ -75,7 +76,9 @@ def _groups(path: Path, key: str, names: tuple[str, ...]) -> dict[str, Columns]:
         steps_s = np.diff(columns["t_s"][rows])
         breaks = np.flatnonzero(steps_s > 5 * (np.median(steps_s) if len(steps_s) else 0)) + 1
         own = {column: np.insert(values[rows], breaks, np.nan) for column, values in columns.items()}
-        groups[name] = {column: values for column, values in own.items() if not np.isnan(values).all()}
+        groups[plain_text(name)] = {
+            column: values for column, values in own.items() if not np.isnan(values).all()
+        }
     return groups
 
 
@@ -89,7 +92,7 @@ def _states(path: Path) -> dict[str, list[Span]]:
         states, times_s = words["state"][rows], all_s[rows]
         starts = np.flatnonzero(np.append(True, states[1:] != states[:-1]))
         ends_s = np.append(times_s[starts[1:]], times_s[-1])
-        spans[name] = [
+        spans[plain_text(name)] = [
             Span(float(times_s[at]), float(end_s), states[at], _STATES.get(states[at], "info"))
             for at, end_s in zip(starts, ends_s, strict=True)
         ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from devices.arrays import Floats
 from devices.units import format_seconds
-from emulator.report.narrative import ROUTINE, Entry, event_words, fault_target, fault_words, spoken
+from emulator.report.narrative import Entry, event_words, fault_target, fault_words, is_alarm, spoken
 from emulator.report.page import Block, Section, Table, Verdict
 from emulator.report.plots import Axis, LinePlot, MapPlot, Mark, Series, Span, Status, Timeline
 from emulator.report.results import AXES, Columns, Results, vectors
@@ -16,7 +16,7 @@ from emulator.report.wording import DASH, format_elapsed, format_number
 
 TIME = Axis("Time since the start", "s")
 _MOST_ROWS = 150
-_MOST_SPANS = 400
+MOST_MARKS = 30
 
 Faults = Sequence[tuple[float, Entry]]
 
@@ -24,6 +24,11 @@ Faults = Sequence[tuple[float, Entry]]
 def share(part: float, whole: float) -> str:
     """Rounded down, so that 100% means all."""
     return f"{math.floor(1000 * part / whole + 1e-6) / 10:g}%" if whole else DASH
+
+
+def was_tallied(summary: dict[str, Any]) -> bool:
+    """The centre says what became of the measurements only at the end, and a user's own may never."""
+    return any("received" in station for station in summary.get("stations", {}).values())
 
 
 def _seconds(value_s: float | None, *, signed: bool = False) -> str:
@@ -142,7 +147,20 @@ def _clock_plot(name: str, clock: Columns, marks: list[Mark]) -> LinePlot:
         series.append(Series("True", times_s, clock["true_offset_s"], style="dashed", colour="ink"))
     if "smoothed_offset_s" in clock:
         series.append(Series("Smoothed", times_s, clock["smoothed_offset_s"], style="dashed"))
-    return LinePlot(name, TIME, Axis("Offset", "s", "symlog"), series, marks=marks, half=True)
+    # The scale is linear within the noise, where a logarithm would turn each change of sign into a cliff.
+    floor_s = 10.0 ** max(math.ceil(math.log10(np.nanmin(bound_s[bound_s > 0]) / 3)), -12)
+    return LinePlot(name, TIME, Axis("Offset", "s", "symlog", floor=floor_s), series, marks=marks, half=True)
+
+
+def _all_clocks(followers: dict[str, Columns]) -> LinePlot:
+    key = "true_offset_s" if all("true_offset_s" in clock for clock in followers.values()) else "offset_s"
+    series = [
+        Series(name, clock["t_s"], np.maximum(np.abs(clock[key]), 1e-9)) for name, clock in followers.items()
+    ]
+    y = Axis("Size of the offset", "s", "log")
+    how = "truly" if key == "true_offset_s" else "by the centre's estimate"
+    caption = "Ahead or behind. Anything under a nanosecond is drawn as one."
+    return LinePlot(f"How far each clock was from the master, {how}", TIME, y, series, caption=caption)
 
 
 def clocks(results: Results, faults: Faults) -> Section:
@@ -156,26 +174,28 @@ def clocks(results: Results, faults: Faults) -> Section:
         [
             name,
             Verdict(spans[-1].status, spans[-1].label) if (spans := results.states.get(name)) else DASH,
-            *(_seconds(end.get(key), signed="offset" in key) for key in keys),
+            *(
+                _seconds(None if end.get("state") == "master" else end.get(key), signed="offset" in key)
+                for key in keys
+            ),
         ]
         for name, end in ends.items()
     ]
     blocks: list[Block] = [
         *_capped(["Timekeeper", "State", *map(headings.__getitem__, keys)], rows, "Offsets at the end")
     ]
-    for name, clock in results.clocks.items():
-        if "offset_s" in clock and np.nanmax(clock.get("sigma_s", 0)) > 0:  # The master's is always zero.
-            marks = [
-                Mark(at_s, spoken(fault["kind"])) for at_s, fault in faults if fault_target(fault) == name
-            ]
-            blocks.append(_clock_plot(name, clock, marks))
+    # The master's offset is zero by definition.
+    followers = {name: clock for name, clock in results.clocks.items() if np.any(clock.get("sigma_s", 0) > 0)}
+    if len(followers) > 1:
+        blocks.append(_all_clocks(followers))
+    for name, clock in followers.items():
+        marks = [Mark(at_s, spoken(fault["kind"])) for at_s, fault in faults if fault_target(fault) == name]
+        blocks.append(_clock_plot(name, clock, marks[:MOST_MARKS]))
     if results.states:
-        blocks.append(
-            Timeline("State", {name: spans[:_MOST_SPANS] for name, spans in results.states.items()}, TIME)
-        )
+        blocks.append(Timeline("State", dict(results.states), TIME))
     meaning = (
         "An offset is a timekeeper's reading minus the master's: positive is ahead. "
-        "The plots are logarithmic on both sides of zero."
+        "Each timekeeper's own plot is linear near zero, and logarithmic beyond on both sides."
     )
     return Section("Clocks", [meaning, *blocks] if blocks else [])
 
@@ -192,7 +212,7 @@ def _span(span: Entry) -> Span:
 def stations(results: Results) -> Section:
     tallies, described = results.summary.get("stations", {}), results.scenario.get("stations", {})
     coverage = {name: tally["coverage"] for name, tally in tallies.items() if tally.get("coverage")}
-    counts = ("received", "used", "rejected", "late")
+    counts = ("received", "used", "rejected", "late") if was_tallied(results.summary) else ()
     rows = []
     for name, tally in tallies.items():
         row = [name, *(described.get(name, {}).get(key, DASH) for key in ("kind", "timekeeper"))]
@@ -224,11 +244,11 @@ def stations(results: Results) -> Section:
 def events(summary: dict[str, Any], faults: Faults) -> Section:
     found = summary.get("events", [])
     if len(found) + len(faults) > _MOST_ROWS:
-        found = [event for event in found if event["kind"] not in ROUTINE]
+        found = [event for event in found if is_alarm(event["kind"])]
     entries = [(at_s, Verdict("fail", "fault"), fault_words(fault)) for at_s, fault in faults] + [
         (
             event["t_s"],
-            Verdict("info" if event["kind"] in ROUTINE else "warn", spoken(event["kind"])),
+            Verdict("warn" if is_alarm(event["kind"]) else "info", spoken(event["kind"])),
             event_words(event),
         )
         for event in found
@@ -240,11 +260,18 @@ def events(summary: dict[str, Any], faults: Faults) -> Section:
     return Section("Events", blocks)
 
 
-def links(summary: dict[str, Any]) -> Section:
-    rows = [
-        [f"{group}: {spoken(key.removesuffix('_s'))}", _seconds(value) if key.endswith("_s") else value]
-        for group in ("links", "pacing")
-        for key, value in (summary.get(group) or {}).items()
-        if value and isinstance(value, int | float)
-    ]
-    return Section("Links and pacing", list(_capped(["What", "Total"], rows)))
+def tallies(summary: dict[str, Any]) -> Section:
+    groups = {
+        "measurements": "Measurements", "comparisons": "Time comparisons", "refused": "Refused by the centre",
+        "left_out": "Rows left out", "links": "Links", "pacing": "Pacing",
+    }  # fmt: skip
+    rows = []
+    for group, label in groups.items():
+        totals = [
+            f"{spoken(key[:-2])} {_seconds(value)}" if key.endswith("_s") else f"{spoken(key)} {value:,.10g}"
+            for key, value in (summary.get(group) or {}).items()
+            if value and isinstance(value, int | float)
+        ]
+        if totals:
+            rows.append([label, "; ".join(totals)])
+    return Section("Messages, links and pacing", list(_capped(["What", "Totals"], rows)))

@@ -25,7 +25,7 @@ const Panels = (() => {
       const rows = rowsOf("path", name), whose = state.tracks.length > 1 ? `${name}, ` : "";
       const series = [{ name: whose ? whose + "estimated" : "Estimated", x: column(rows, x), y: column(rows, y), style: "line", colour }];
       if (rows.at(-1)?.[5] != null) {
-        series.push({ name: "True", x: column(rows, trueX), y: column(rows, y + 3), style: "dashed", colour: "ink", width: 1 });
+        series.push({ name: "True", x: column(rows, trueX), y: column(rows, y + 3), style: "dashed", colour: "ink" });
       }
       return series;
     });
@@ -41,7 +41,7 @@ const Panels = (() => {
     }
     const now = state.tracks.map(({ position_m: [east, north] }, colour) => ({ name: "", x: [east], y: [north], style: "points", symbol: 0, size: 11, colour }));
     const sites = state.stations.map(({ name, tracking, position_m: [east_m, north_m] }) => ({ name, east_m, north_m,
-      ...(tracking ? { kind: "Tracking", symbol: 3, colour: "pass" } : { kind: "No data", symbol: 4, colour: "fail" }) }));
+      ...(tracking ? { kind: "Tracking", symbol: 3, colour: "pass" } : { kind: "No data", symbol: 7, colour: "fail" }) }));
     return Plots.draw($("map"), { type: "map", height: innerWidth < 760 ? 340 : 400, sites, series: [...pathSeries(state, rowsOf, 2, 3, 5), sight, ...now] });
   }
 
@@ -74,11 +74,13 @@ const Panels = (() => {
   }
 
   function offsets(state, rowsOf) {
+    const largest_s = Math.max(1, ...state.timekeepers.map(({ name }) => Math.max(...rowsOf("offset", name).map((row) => Math.abs(row[2])))));
+    const y = { label: "Size of the offset", unit: "s", scale: "log", range: [5e-10, 3 * largest_s] };
     const series = state.timekeepers.filter((clock) => clock.estimate?.state !== "master").map(({ name }) => {
       const rows = rowsOf("offset", name);
-      return { name, x: column(rows, 1), y: column(rows, 2) };
+      return { name, x: column(rows, 1), y: rows.map((row) => Math.max(Math.abs(row[2]), 1e-9)) };
     });
-    return Plots.draw($("offsets"), { type: "line", height: 210, x: timeAxis(state), y: { label: "Offset", unit: "s", scale: "symlog", floor: 1e-9 }, series });
+    return Plots.draw($("offsets"), { type: "line", height: 210, x: timeAxis(state), y, series });
   }
 
   // From -10 s to +10 s, logarithmic on both sides of a nanosecond.

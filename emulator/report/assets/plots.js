@@ -3,8 +3,8 @@
 const Plots = (() => {
   const DASHES = ["", "7 3", "2 3", "9 3 2 3", "13 4", "4 4"];
   const STYLE_DASHES = { line: "", steps: "", dashed: DASHES[1], dotted: DASHES[2] };
-  const SYMBOLS = [["circle", "●"], ["square", "■"], ["diamond", "◆"], ["triangle-up", "▲"], ["x", "✖"],
-    ["triangle-down", "▼"], ["cross", "✚"], ["star", "★"]];
+  const SYMBOLS = [["circle", "●"], ["square", "■"], ["diamond", "◆"], ["triangle-up", "▲"],
+    ["triangle-down", "▼"], ["cross", "✚"], ["star", "★"], ["x", "✖"]];
   const HATCHES = { pass: [""], info: [".", "|"], warn: ["/", "\\", "-"], fail: ["x", "+"] };
   const HATCH_PATHS = { "": "", ".": "M5 6h2M12 6h2M19 6h2", "|": "M6 1v10M13 1v10M20 1v10", "-": "M0 4h26M0 8h26",
     "/": "M2 11l8-10M9 11l8-10M16 11l8-10", "\\": "M2 1l8 10M9 1l8 10M16 1l8 10",
@@ -51,22 +51,23 @@ const Plots = (() => {
       const decades = Math.max(Math.ceil(Math.log10(peak / axis.floor || 1)), 1);
       const sides = low < 0 && high > 0 ? 2 : 1;
       const stride = (decades + 1) * sides * 17 <= room ? 1 : unit === "s" ? 3 : 2;
-      const ticks = [0];
+      const ticks = [0], shift = stride === 3 ? (300 - Math.round(Math.log10(axis.floor))) % 3 : 0;  // Whole units.
       for (let k = 0; k <= decades + stride; k += stride) {
-        if (k || to(peak) * sides * 14 < room) ticks.push(axis.floor * 10 ** k, -axis.floor * 10 ** k);
+        const tick = axis.floor * 10 ** (k + shift);
+        if (to(tick) * room > 13 * (to(high) - to(low))) ticks.push(tick, -tick);
       }
       Object.assign(layout, { tickvals: ticks.map(to), ticktext: ticks.map((v) => (v ? plain(quantity(v, unit)) : "0")) });
       unit = "";
     } else if (axis.scale === "log") {
       place = Math.log10;
-      const [least] = extent(lists.map((list) => list?.filter((v) => v > 0)));
-      const decades = Math.log10(high / (axis.range?.[0] ?? least));
+      const [least] = axis.range ?? extent(lists.map((list) => list?.filter((v) => v > 0)));
+      const decades = Math.log10(high / least);
       Object.assign(layout, { type: "log", minorloglabels: "complete", minexponent: 4 });
       if (decades > 1.5) layout.dtick = Math.ceil(decades * 30 / room);
       if (least >= 1e-4 && high < 1e5) layout.exponentformat = "none";
-      else if (unit === "s" && decades > 1.5 && decades < 30 && least >= 1e-13 && high < 1e3) {
+      else if (unit === "s" && decades > 1.5 && least < 1e-4 && least >= 1e-13 && high < 1e10) {
         const stride = layout.dtick > 1 ? 3 : 1, ticks = [];
-        for (let k = -15; k <= 3; k += stride) ticks.push(10 ** k);
+        for (let k = -15; k <= 9; k += stride) ticks.push(10 ** k);
         Object.assign(layout, { tickvals: ticks, ticktext: ticks.map((v) => quantity(v, unit)) });
         titleUnit = "";
       }
@@ -100,13 +101,13 @@ const Plots = (() => {
   }
 
   function addSeries(figure, list, x, y, look) {
-    let lines = 0;
+    let lines = 0, pointed = 0;
     list.forEach((series, at) => {
       const place = series.colour ?? at;
       const colour = typeof place === "string" ? look[place] : look.palette[place % look.palette.length];
       const style = series.style ?? "auto", dotted = style.endsWith("points") || (style === "auto" && series.x.length === 1);
       const banded = series.low && series.high, whiskers = banded && series.y && style === "points";
-      const [symbol, glyph] = SYMBOLS[series.symbol ?? at % SYMBOLS.length];
+      const [symbol, glyph] = SYMBOLS[series.symbol ?? (dotted ? pointed++ : 0) % SYMBOLS.length];
       const key = { name: series.name, colour }, common = { meta: series.name, name: plain(series.name) };
       if (banded && !whiskers) {
         const [xs, ys] = outline(series);
@@ -128,7 +129,7 @@ const Plots = (() => {
           if (dotted) key.glyph = glyph;
           Object.assign(trace, { mode: style === "points" ? "markers" : dotted ? "lines+markers" : "lines",
             marker: { color: colour, symbol, size: series.size ?? (series.x.length > 200 ? 3.5 : 7) },
-            line: { color: colour, width: series.width ?? (series.x.length > 1000 ? 1.2 : 1.8), shape: style === "steps" ? "hv" : "linear",
+            line: { color: colour, width: series.width ?? (place === "ink" ? 1.1 : series.x.length > 1000 && !figure.map ? 1.3 : 1.9), shape: style === "steps" ? "hv" : "linear",
               dash: key.dash ? key.dash.replace(/\d+/g, "$&px").replaceAll(" ", ",") : "solid" } });
         }
         if (whiskers) {
@@ -232,7 +233,8 @@ const Plots = (() => {
     const ys = [...series.flatMap((each) => [each.y, each.low, each.high]), sites.map((site) => site.north_m), grid?.y,
       drawing.limits?.map((limit) => limit.at)];
     if (rows) {
-      const x = scaleOf(drawing.x, rows.map((row) => row.spans.map((span) => span.to_s)), look, width);
+      const range = drawing.x.range ?? extent(rows.map((row) => row.spans.flatMap((span) => [span.from_s, span.to_s])));
+      const x = scaleOf({ ...drawing.x, range }, [], look, width);
       addTimeline(figure, rows, x, look);
       const yaxis = { tickvals: rows.map((_, at) => at), ticktext: rows.map((row) => plain(clipped(row.name, width < 500 ? 14 : 36)) + " "),
         range: [rows.length - 0.5, -0.5], automargin: true, fixedrange: true, showgrid: false, zeroline: false };

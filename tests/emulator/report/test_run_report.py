@@ -87,8 +87,9 @@ def read(path):
 def test_it_says_what_happened_and_when(tmp_path):
     words, plots = read(write_run_report(make_folder(tmp_path)))
     expected = [
-        "Passed", "1.73 m", "+25 ns", "99.9%", "60 s — Fault injected: phase step at hut (size 1 s)",
-        "61 s — hut: clock step of +1 s", '70 s — radar, "old" was without the aircraft for 30 s',
+        "Passed", "1.73 m", "+25 ns", "99.9%", "At 60 s: Fault injected: phase step at hut (size 1 s)",
+        "At 61 s: hut: clock step of +1 s", "back within 10 ms",
+        'At 70 s: radar, "old" was without the aircraft for 30 s',
         "below the horizon", "Seed 7", "Rangelab 0.0.9",
     ]  # fmt: skip
     places = [words.index(each) for each in expected]
@@ -132,7 +133,11 @@ def test_an_hour_with_twenty_clocks_is_under_10_mb_and_keeps_its_peaks(tmp_path)
     plots = read(path)[1]
     error = plots[2]["series"][0]
     assert len(error["y"]) < 3600 and error["x"][np.argmax(error["y"])] == 1200
-    clocks = [plot["series"][0]["y"] for plot in plots if plot.get("y", {}).get("label") == "Offset"]
+    clocks = [
+        plot["series"][0]["y"]
+        for plot in plots
+        if plot.get("y", {}).get("scale") == "symlog" and plot["y"]["unit"] == "s"
+    ]
     assert [max(each) for each in clocks] == pytest.approx([1] * 20, abs=1e-6)
 
 
