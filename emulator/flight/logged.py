@@ -36,8 +36,6 @@ def fly_log(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[Path, 
         notes.append("The log shows no take-off, so the flight starts at its first fix.")
     else:
         notes.append(f"The flight starts at take-off, after {start_s:.0f} s on the ground.")
-    if length_s < duration_s:
-        notes.append(f"The log ends {length_s:.0f} s into the run, and ends the run.")
     if (nearest_m := np.linalg.norm(positions_m, axis=1).min()) > _FAR_M:
         notes.append(f"The log comes no nearer than {nearest_m / 1e3:.0f} km. Try `move_range: true`.")
     return Path.coordinated(knots_s, motion_through(knots_s, positions_m), frame), length_s, notes

@@ -14,7 +14,7 @@ from scenarios.tables.cells import parse_number
 from scenarios.tables.stamps import StampParser
 
 MAX_DEPTH = 100
-MAX_ELEMENTS = 5_000_000
+MAX_TAGS = 10_000_000
 
 _WANTED = {"time", "ele", "when", "begin", "coord", "coordinates"}
 _GPX_POINTS = ("trkpt", "rtept", "wpt")
@@ -43,7 +43,6 @@ class _Collector:
         }
         self._name = name
         self._open: list[str] = []
-        self._elements = 0
         self._text: list[str] = []
         self._found: dict[str, list[str]] = {}
 
@@ -51,11 +50,8 @@ class _Collector:
         tag = tag.rpartition("}")[2]
         self.root = self.root or tag
         self._open.append(tag)
-        self._elements += 1
-        if len(self._open) > MAX_DEPTH or self._elements > MAX_ELEMENTS:
-            raise InputError(
-                f"{self._name} passes the limits for XML: {MAX_DEPTH} levels and {MAX_ELEMENTS:,} elements."
-            )
+        if len(self._open) > MAX_DEPTH:
+            raise InputError(f"{self._name} is nested more than {MAX_DEPTH} levels deep, the limit for XML.")
         self._text.clear()
         if tag in (*_GPX_POINTS, "Placemark", "Track"):
             self._found = {key: [attributes.get(key, "")] for key in ("lat", "lon")}
@@ -81,6 +77,8 @@ class _Collector:
 
 
 def read_markup(text: str, name: str) -> Fixes:
+    if text.count("<") > MAX_TAGS:
+        raise InputError(f"{name} holds more than {MAX_TAGS:,} tags, the limit for XML. Split it.")
     collector = _Collector(name)
     parser = XMLParser(target=collector)
     notes = []

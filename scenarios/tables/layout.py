@@ -73,13 +73,14 @@ def _aligned(lines: list[str]) -> Splitter:
         " " if set(place) == {" "} else "x" for place in zip(*(s.ljust(length) for s in lines), strict=True)
     )
     gaps = [gap.span() for gap in re.finditer(r"(?<=x) +(?=x)", used)]
-    # A gap parts two columns only if a heading starts after it, and is not a space inside a heading.
-    gaps = [
-        (a, b) for a, b in gaps if b - a > 1 or not lines[0][a - 1 : b + 1].replace(" ", "x", 1).isalpha()
-    ]
+    header, rows = lines[0], lines[1:]
     cuts = [0]
     for (a, b), (end, _) in pairwise([*gaps, (length, length)]):
-        if lines[0][b:end].strip() and lines[0][cuts[-1] : a].strip():
+        sides = slice(cuts[-1], a), slice(b, end)
+        before, after = (header[side].strip() for side in sides)
+        # One space may lie inside a heading such as "Range Rate (kt)", but then not with data on both sides.
+        filled = all(any(row[side].strip() for row in rows) for side in sides)
+        if before and after and after[0] not in "([" and (b - a > 1 or filled or "_" in before):
             cuts.append((a + b) // 2)
     spans = list(pairwise([*cuts, None]))
     return lambda line: [line[a:b].strip() for a, b in spans]
@@ -191,14 +192,17 @@ def find_layout(opening: list[str], decimal: str | None) -> Layout | None:
 
     # Spaces: runs of them; or single ones, with empty cells between; or columns aligned under their headings.
     layouts = []
-    for split, plain, stamps in (
+    ways: tuple[tuple[Splitter, str | None, bool], ...] = (
         (_words, None, False),
         (_words, "", True),
+        (lambda line: re.split(r"\s{2,}", line.strip()), "", False),
         (_delimited(" "), "", False),
         (_delimited(" "), "", True),
-    ):
+    )
+    for split, plain, stamps in ways:
         layouts.append(_arrange(lines, _joining(split, stamps), plain))
-        if misfits(layouts[-1]) < 0.1 and (layouts[-1].headings or not layouts[0].headings):
+        found = layouts[-1]
+        if misfits(found) < 0.1 and (found is layouts[0] or (found.width > 1 and found.headings)):
             return layouts[-1]
     if layouts[0].headings:
         header = max(i for i in lines if i < layouts[0].first_line and layouts[0].headings[0] in lines[i])

@@ -121,13 +121,17 @@ class Table:
         titles = set(self.preamble)
         joined_to = -1
         # A record with no headings may gain a column part way through. A lone long row is damage.
-        widened = not self.headings and sum(len(layout.split(line)) > width for line in lines) >= 10
+        split = [layout.split(line) for line in lines]
+        widened = not self.headings and sum(len(row) > width for row in split) >= 10
+        short = sum(1 < len(row) < width for row in split)
+        ragged = layout.ragged or (bool(layout.separator) and short >= 10)
         for index, line in enumerate(lines):
             if index <= joined_to or is_blank(line):
                 continue
+            row = split[index]
             if line.count('"') % 2:
                 line, joined_to = self._join_quoted(lines, index)
-            row = layout.split(line)
+                row = layout.split(line)
             if COMMENT.match(line):
                 if len(row) == width > 2 and line not in titles and _DIGITS.search(line):
                     self._count("commented out", 1, first + index)
@@ -135,8 +139,12 @@ class Table:
                 self._count("repeated heading", 1, first + index)
             elif unended and index == len(lines) - 1 and self._is_cut(row, rows):
                 self._count("cut last line", 1, first + index)
-            elif len(row) < width and not layout.ragged:
-                self._count("cut last line" if index == len(lines) - 1 else "too few cells", 1, first + index)
+            elif len(row) < width and not ragged:
+                self._count(
+                    "cut last line" if unended and index == len(lines) - 1 else "too few cells",
+                    1,
+                    first + index,
+                )
             elif any(cell.strip() for cell in row[width:]) and not widened:
                 self._count("too many cells", 1, first + index)
             else:

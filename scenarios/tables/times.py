@@ -13,7 +13,7 @@ from devices.arrays import Ints
 from devices.errors import InputError
 from devices.timescales import DAY_S, GPS_EPOCH_NS, NS_PER_S, ROLLOVER_NS, WEEK_NS, parse_utc, to_utc
 from scenarios.tables.cells import parse_number, plain_number
-from scenarios.tables.headings import is_unit, squash
+from scenarios.tables.headings import squash
 from scenarios.tables.options import TIME_FORMATS
 from scenarios.tables.stamps import (
     LATEST_NS,
@@ -183,12 +183,7 @@ class _Reader:
         try:
             return self.table.scale(column, "s", _IMPLIED_UNITS.get(named, "s" if "sec" in named else None))
         except InputError:
-            if "time" in self.options.units or (
-                column.unit
-                and not is_unit(column.unit)
-                and not self.relative
-                and squash(column.unit) not in ("unix", "gps", "epoch")
-            ):
+            if "time" in self.options.units:  # anything else in brackets may be a remark, such as (Unix)
                 raise
             return None
 

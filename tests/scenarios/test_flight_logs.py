@@ -257,6 +257,7 @@ LAUGHS = '<!DOCTYPE gpx [<!ENTITY a "ha"><!ENTITY b "&a;&a;&a;&a;">]><gpx>&b;</g
         (LAUGHS, "declares XML entities"),
         ("<gpx>" + "<a>" * 500, "100 levels"),
         ("[" * 100_000, "100 levels"),
+        ("<" * 10_000_001, "10,000,000 tags"),
         ("[" * 150 + "]" * 150, "100 levels"),
         ("<html></html>", "Expected GPX or KML"),
         ("<kml><LineString><coordinates>1,2,3</coordinates></LineString></kml>", "no points with times"),
@@ -266,7 +267,7 @@ LAUGHS = '<!DOCTYPE gpx [<!ENTITY a "ha"><!ENTITY b "&a;&a;&a;&a;">]><gpx>&b;</g
         (plain(fixes()[:3]), "3 usable fixes"),
         (plain([[t, a, o, 0] for t, a, o, _ in fixes()]), "no heights"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_is_no_log_is_refused_with_its_cause(tmp_path, content, words):
     with pytest.raises(InputError, match=words):

@@ -133,6 +133,11 @@ FORMS = {
     "spaces in units": text(rows([*HEADER[:3], "azimuth (deg)", HEADER[4]], empty="nan")).replace(",", " "),
     "aligned left": aligned(rows(WORDS, units=FEET), str.ljust),
     "aligned right": aligned(PLAIN_STAMP, str.rjust),
+    "aligned tightly": "".join(
+        " ".join(cell.ljust(width) for cell, width in zip(row, (30, 8, 14, 12, 14), strict=True)) + "\n"
+        for row in rows()
+    ),
+    "two spaces": "".join("  ".join(row) + "\n" for row in rows(WORDS, units=FEET, empty="nan")),
     "trimmed rows": "".join(line.rstrip(",") + "\n" for line in text().splitlines()),
     "titles": "Sortie 12, Payerne\nExported,2026-06-02,,,\n\n# note, with commas\n"
     + text().replace("\n", "\n\n"),
@@ -152,6 +157,7 @@ FORMS = {
     "unix": text(timed(["time"], lambda ns: count(ns, UNIX_S))),
     "unix with commas": text(commas(timed(["unix_time_s"], lambda ns: count(ns, UNIX_S))), ";"),
     "unix ms": text(timed(["timestamp"], lambda ns: count(ns, UNIX_S, 6))),
+    "unix remark": text(timed(["Time (Unix ms)"], lambda ns: count(ns, UNIX_S, 6))),
     "unix ns": text(timed(["time_ns"], lambda ns: count(ns, UNIX_S, 0))),
     "gps": text(timed(["GPS week", "GPS seconds"], str(GPS_WEEK), lambda ns: count(ns, OF_WEEK_S))),
     "gps short": text(timed(["week", "tow_ms"], str(GPS_WEEK % 1024), lambda ns: count(ns, OF_WEEK_S, 6))),

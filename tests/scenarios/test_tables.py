@@ -126,3 +126,8 @@ def test_a_local_date_goes_with_the_local_time_and_blank_times_are_left_out():
     table = parse_table(text, "t")
     assert np.diff(read_times(table).ns[table.kept]).tolist() == [2 * 10**9]
     assert table.left_out == {"no valid time": 3}
+
+
+def test_rows_may_begin_to_leave_out_empty_cells_late_in_a_file():
+    table = parse_table("a,b,c\n" + "1,2,3\n" * 500 + "4,5\n" * 500, "t")
+    assert (table.numbers(1).sum(), table.left_out) == (3500, {})
