@@ -9,6 +9,7 @@ from devices.geodesy import Site
 from devices.messages import WORLD, End, Health, Hello, Message, Tick
 from emulator.controls import Controls
 from emulator.flight import origin_beneath
+from emulator.hardware.attached import Hardware, with_true_master
 from emulator.observers import Observer, Observers
 from emulator.outputs import Outcome, Outputs
 from emulator.world import World
@@ -39,7 +40,7 @@ class Rehearsal:
     """Making one checks all that the scenario refers to, so that a mistake leaves no output folder behind."""
 
     def __init__(self, scenario: Scenario) -> None:
-        scenario = _beneath_flight(scenario)
+        scenario = with_true_master(_beneath_flight(scenario))
         flights = flights_of(scenario)
         self.notes = [note for flight in flights.values() for note in flight.notes]
         end_s = min((flight.duration_s for flight in flights.values()), default=math.inf)
@@ -47,7 +48,9 @@ class Rehearsal:
             self.notes.append(f"The flight ends after {end_s:.1f} s, and so does the run.")
             scenario = scenario.model_copy(update={"duration_s": end_s})
         self.scenario, self.description = scenario, scenario.describe()
-        self.world = World(scenario, self.description, flights)
+        self.hardware = Hardware(scenario, self.description, self.notes)
+        self.world = World(scenario, self.description, flights, self.hardware.make_site)
+        self.kind = "bench" if self.hardware.racks else "rehearsal"
         self._numbers = count()
 
     def run(
@@ -62,12 +65,17 @@ class Rehearsal:
         report: bool = True,
     ) -> Outcome:
         """Run to the end. On Ctrl-C or a failure, what there is so far is still written."""
-        with Outputs(
-            self.scenario, self.description, folder, "rehearsal", self.notes, report=report
-        ) as outputs:
+        usual = report and self.kind == "rehearsal"
+        with Outputs(self.scenario, self.description, folder, self.kind, self.notes, report=usual) as outputs:
             watching = Observers([*outputs.observers, *observers])
             controls = controls or Controls(self.scenario)
-            self._loop(link, watching, outputs, controls, free_running, on_progress)
+            with self.hardware.attached(folder, controls, outputs.extras):
+                free_running = free_running or self.hardware.is_real
+                self._loop(link, watching, outputs, controls, free_running, on_progress)
+        if folder and report and not usual:
+            from emulator.report.bench import write_bench_report
+
+            write_bench_report(folder)
         return outputs.outcome
 
     def _hello(self, link: CentreLink, watching: Observers, now_ns: int) -> None:
@@ -93,6 +101,7 @@ class Rehearsal:
         ticks_a_second = round(1e9 / tick_ns)
         pacer, early = Pacer(controls.speed), list[Message]()
         self._hello(link, watching, start_ns)
+        self.hardware.start(controls.speed)
         pacer.wait_until(0.0)
         for tick in range(1, ticks + 1):
             elapsed_ns, last = tick * tick_ns, tick == ticks
@@ -112,7 +121,7 @@ class Rehearsal:
 
             batch = world.advance(elapsed_ns)
             batch.append((End if last else Tick)(sender=WORLD, number=next(self._numbers), now_ns=now_ns))
-            truth = world.truth()
+            truth = self.hardware.events(now_ns, world.numbers) + world.truth()
             watching.observe("truth", now_ns, truth)
             watching.observe("in", now_ns, batch)
             if free_running and not last:

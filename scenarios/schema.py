@@ -16,10 +16,10 @@ from devices.geodesy import Origin
 from devices.settings import CentreSettings
 from devices.spec import Instant, KeyMistake, Name, NotNegative, Seconds, Spec
 from devices.stations import AnyStation
-from devices.timekeeper import TimekeeperSpec
 from devices.timescales import parse_utc
 from scenarios.aircraft import AircraftSpec
 from scenarios.expectations import Expectation
+from scenarios.hardware import AnyTimekeeper, check_ports, check_strike
 
 FORMAT = 1
 MAX_STATIONS, MAX_TIMEKEEPERS, MAX_AIRCRAFT = 128, 64, 16
@@ -72,7 +72,7 @@ class Scenario(Spec):
     """`standard` has travel time and refraction; `none` is pure geometry."""
     atmosphere: Atmosphere = Atmosphere()
     """The true one. `centre.atmosphere` is the one that the centre assumes."""
-    timekeepers: Annotated[dict[Name, TimekeeperSpec], Field(min_length=1, max_length=MAX_TIMEKEEPERS)]
+    timekeepers: Annotated[dict[Name, AnyTimekeeper], Field(min_length=1, max_length=MAX_TIMEKEEPERS)]
     stations: Annotated[dict[Name, AnyStation], Field(max_length=MAX_STATIONS)] = {}
     aircraft: _Aircraft = AircraftSpec()
     """One aircraft, or a list of them with a `name` each."""
@@ -99,6 +99,7 @@ class Scenario(Spec):
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
+        check_ports(self.timekeepers)
         masters = [name for name, keeper in self.timekeepers.items() if keeper.master]
         if len(masters) > 1:
             raise KeyMistake(("timekeepers", masters[1], "master"), f"'{masters[0]}' is the master already.")
@@ -137,6 +138,7 @@ class Scenario(Spec):
         """Refuse a fault that has nothing to strike on this range."""
         for key in fault.TARGETS:
             _check_name((*path, key), key, getattr(fault, key), getattr(self, f"{key}s"))
+        check_strike(fault, self.timekeepers, path)
         if isinstance(fault, ReceiverFault) and not self.timekeepers[fault.timekeeper].receiver:
             raise KeyMistake(
                 (*path, "timekeeper"), f"'{fault.timekeeper}' has no receiver. Give it `receiver: gnss`."

@@ -19,6 +19,7 @@ from hil.drivers.polling import WallClock
 from hil.twins import TWINS
 from hil.twins.rig import Rig
 from hil.twins.sources import Clock, Reference
+from scenarios.clock_records import load_record
 from scenarios.loading import load_model
 from scenarios.loading.parse import parse_yaml
 from scenarios.loading.tree import Place
@@ -33,11 +34,7 @@ class _Models(Spec):
 
 def build_oscillator(spec: OscillatorSpec | str, seed: int, name: str) -> Oscillator:
     spec = OscillatorSpec.model_validate(spec)
-    if spec.record is None:
-        return Oscillator(spec, seed, name)
-    from scenarios.clock_records import load_record
-
-    return Oscillator(spec, seed, name, load_record(spec.record))
+    return Oscillator(spec, seed, name, load_record(spec.record) if spec.record else None)
 
 
 def _plain(option: str, text: str) -> Any:

@@ -58,7 +58,7 @@ class Follower:
             closing(Threads(self._drivers, clock)) as threads,
         ):
             while self._shown < count and clock() < duration_s and not stop.wait(_ROUND_S):
-                threads.check()
+                threads.advance(clock())
                 self._watch(clock())
                 self._drain(count)
                 state = self._driver.identity if self._driver.connected else "waiting"

@@ -55,7 +55,13 @@ def flights_of(scenario: Scenario, *, nominal: bool = False) -> dict[str, Flight
 class World:
     """SimPy's time is whole nanoseconds since the start."""
 
-    def __init__(self, scenario: Scenario, description: RangeDescription, flights: dict[str, Flight]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        description: RangeDescription,
+        flights: dict[str, Flight],
+        make_site: Callable[..., Site] = Site,
+    ) -> None:
         self._scenario, self._start_ns = scenario, scenario.start_ns
         self._env = simpy.Environment(0)
         self.network = Network(self._env)
@@ -72,7 +78,7 @@ class World:
             oscillator = Oscillator(spec.oscillator, seed, name, _record(spec.oscillator.record))
             timekeeper = Timekeeper(spec, sheet, oscillator, master, seed, self._start_ns)
             receiver = spec.receiver and Receiver(spec.receiver, seed, name, _record(spec.receiver.record))
-            self.sites[name] = Site(
+            self.sites[name] = make_site(
                 self._env, self.network, timekeeper, receiver, spec.link, seed, self._start_ns
             )
         self.stations: dict[str, Station] = {}

@@ -28,6 +28,8 @@ class Offset(NamedTuple):
 
     t_s: float
     offset_s: float
+    age_s: int = 0
+    """1 if the clock's pulse was the one of the second before."""
 
 
 class Steered(NamedTuple):

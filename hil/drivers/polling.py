@@ -17,21 +17,44 @@ class Polled(Protocol):
     def leave(self) -> None: ...
 
 
+class Loop(Protocol):
+    """What polls drivers. Calling it gives the instruments' time."""
+
+    def __call__(self) -> float: ...
+
+    def pause(self) -> None:
+        """Let a moment pass."""
+
+    def keeps_up(self, apart_s: float, speed: float) -> bool:
+        """Whether instruments whose readings came so far apart can serve a run at that speed."""
+
+    def start(self, speed: float, lead_s: float) -> float:
+        """Begin a run that is `lead_s` behind the instruments, and give their time at its zero."""
+
+    def advance(self, t_s: float) -> None: ...
+    def close(self) -> None: ...
+
+
 class WallClock:
     """Seconds of the instruments' time, which passes `speed` times as fast as the host's."""
 
     def __init__(self, speed: float = 1.0, now_s: float = 0.0) -> None:
         self.speed = speed
-        self._zero_s = time.monotonic() - now_s / speed
+        self._anchor = time.monotonic(), now_s, speed
 
     def __call__(self) -> float:
-        return (time.monotonic() - self._zero_s) * self.speed
+        wall_s, then_s, speed = self._anchor
+        return then_s + (time.monotonic() - wall_s) * speed
+
+    def set_speed(self, speed: float) -> None:
+        self.speed, self._anchor = speed, (time.monotonic(), self(), speed)
 
 
 class Threads:
     """Each job has a thread of its own, so that I/O never waits on the filter or on another port."""
 
     def __init__(self, jobs: Iterable[Polled], clock: WallClock) -> None:
+        self._clock = clock
         self._failure: Exception | None = None
         self._threads = [
             (job, threading.Thread(target=self._run, args=(job, clock), daemon=True)) for job in jobs
@@ -39,8 +62,23 @@ class Threads:
         for _, thread in self._threads:
             thread.start()
 
-    def check(self) -> None:
-        """Raise here what has ended a thread."""
+    def __call__(self) -> float:
+        return self._clock()
+
+    def pause(self) -> None:
+        time.sleep(_IDLE_S)
+        self.advance(self())
+
+    def keeps_up(self, apart_s: float, speed: float) -> bool:
+        # Some counters give a reading only every other second.
+        return apart_s * speed < 3
+
+    def start(self, speed: float, lead_s: float) -> float:
+        self._clock.set_speed(speed)
+        return self() - lead_s
+
+    def advance(self, t_s: float) -> None:
+        """The threads keep their own time. This only raises here what has ended one."""
         if self._failure:
             raise self._failure
 
@@ -68,6 +106,17 @@ class InStep:
 
     def __call__(self) -> float:
         return self._steps * _STEP_S
+
+    def pause(self) -> None:
+        self._step()
+
+    def keeps_up(self, apart_s: float, speed: float) -> bool:
+        return True
+
+    def start(self, speed: float, lead_s: float) -> float:
+        zero_s = max(self() - lead_s, 0.0)
+        self.advance(zero_s + lead_s)
+        return zero_s
 
     def advance(self, t_s: float) -> None:
         while self() < t_s - _STEP_S / 2:

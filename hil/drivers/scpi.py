@@ -54,4 +54,5 @@ class ScpiDriver(Dialogue):
         if interval is None:
             self.counts["measurements that timed out"] += 1
         else:
-            self._emit(Offset(self.now_s, fold_s(interval.picoseconds / PS_PER_S)))
+            interval_s = interval.picoseconds / PS_PER_S
+            self._emit(Offset(self.now_s, fold_s(interval_s), round(interval_s)))

@@ -63,7 +63,7 @@ class CsacTwin(Twin):
         if asked or self._has("S") or (self._has("D") and self._integral is None):
             # The pulse can only move by whole cycles of 10 MHz.
             jump_s = round(lead_s / _COARSE_S) * _COARSE_S
-            self.clock.step(-jump_s)
+            self.clock.step(self.now_s, -jump_s)
             lead_s -= jump_s
         if asked:
             self._reply("S")

@@ -66,7 +66,7 @@ class Prs10Twin(Twin):
             self._good, self._first_ns = 0, tag_ns
         self._good += 1
         if self._good == _PULSES_TO_ENGAGE:
-            self.clock.step(-tag_ns / NS_PER_S)
+            self.clock.step(self.now_s, -tag_ns / NS_PER_S)
             self._following, self._first_ns, self._integral = True, 0, float(self._values["SF"])
 
     def _follow(self, tag_ns: int) -> None:
@@ -128,7 +128,7 @@ class Prs10Twin(Twin):
         elif name == "RS":
             self._power_up()
         elif name == "PP":
-            self.clock.step(_signed(value) / NS_PER_S)
+            self.clock.step(self.now_s, _signed(value) / NS_PER_S)
         elif name == "SF":
             if not self._following:
                 self._tune(value)

@@ -1,7 +1,8 @@
 """The two trains of pulses on a virtual bench: a clock's, and a time receiver's for reference."""
 
 import math
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from devices.faults.base import Fault
@@ -24,14 +25,15 @@ class Clock:
         frequency: float = 0.0,
         gain: float = 1.0,
         lag_s: float = 0.0,
-        faults: Iterable[Fault] = (),
+        faults: Sequence[Fault] = (),
     ) -> None:
         self.oscillator = oscillator
-        self.faults = list(faults)
+        self.faults = faults
         self._start_ns = start_ns
         self._offset_s, self._frequency = offset_s, frequency
         self._gain, self._lag_s = gain, lag_s
-        self._since_s = self._steered_s = self._reached = self._asked = 0.0
+        # From when, the phase added by then, the frequency reached, and the one asked for.
+        self._spans = deque([(-1e3, 0.0, 0.0, 0.0)], maxlen=64)
 
     def powered(self, t_s: float) -> bool:
         return not any(isinstance(f, PowerLoss) and f.at_s <= t_s < f.end_s for f in self.faults)
@@ -46,22 +48,23 @@ class Clock:
         )
 
     def offset_s(self, t_s: float) -> float:
-        """How far it is ahead of GNSS time, at a time not before the last command."""
+        """How far it is ahead of GNSS time, now or a little earlier."""
         free_s = self._offset_s + self._frequency * t_s + self.oscillator.phase_s(t_s) + self.struck_s(t_s)
         return free_s + self._steering(t_s)[0]
 
     def steer(self, t_s: float, frequency: float) -> None:
-        self._steered_s, self._reached = self._steering(t_s)
-        self._since_s, self._asked = t_s, self._gain * frequency
+        self._spans.append((t_s, *self._steering(t_s), self._gain * frequency))
 
-    def step(self, step_s: float) -> None:
-        self._steered_s += step_s
+    def step(self, t_s: float, step_s: float) -> None:
+        steered_s, reached = self._steering(t_s)
+        self._spans.append((t_s, steered_s + step_s, reached, self._spans[-1][3]))
 
     def _steering(self, t_s: float) -> tuple[float, float]:
-        elapsed_s, short = max(t_s - self._since_s, 0.0), self._reached - self._asked
+        span = next((span for span in reversed(self._spans) if span[0] <= t_s), self._spans[0])
+        since_s, steered_s, reached, asked = span
+        elapsed_s, short = max(t_s - since_s, 0.0), reached - asked
         left = math.exp(-elapsed_s / self._lag_s) if self._lag_s else 0.0
-        added_s = self._asked * elapsed_s + short * self._lag_s * (1 - left)
-        return self._steered_s + added_s, self._asked + short * left
+        return steered_s + asked * elapsed_s + short * self._lag_s * (1 - left), asked + short * left
 
 
 class Tick(NamedTuple):
@@ -87,7 +90,7 @@ class Reference:
         own: Clock | None = None,
         jitter_s: float = 2e-9,
         sawtooth_s: float = 0.0,
-        faults: Iterable[Fault] = (),
+        faults: Sequence[Fault] = (),
         place: tuple[float, float, float] = (46.8, 6.9, 450.0),
         first_second: int = 0,
     ) -> None:
@@ -95,7 +98,7 @@ class Reference:
         """When the bench is switched on."""
         self.start_ns = start_ns
         self.own = own
-        self.faults = list(faults)
+        self.faults = faults
         self.place = place
         """Latitude and longitude in degrees, and height in metres."""
         self._jitter_s, self._sawtooth_s = jitter_s, sawtooth_s

@@ -1,0 +1,96 @@
+"""`rangelab bench`: the clock loop alone, with real instruments or their twins."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emulator.cli import options as o
+from emulator.console import ConsoleOption
+
+if TYPE_CHECKING:
+    from emulator.rehearsal import Rehearsal
+
+
+def command(
+    scenario: o.ScenarioArgument = "bench",
+    overrides: o.SetOption = None,
+    seed: o.SeedOption = None,
+    out: o.OutOption = None,
+    overwrite: o.OverwriteOption = False,
+    realtime: o.RealtimeOption = False,
+    speed: o.SpeedOption = None,
+    console: ConsoleOption = False,
+    logic: o.LogicOption = None,
+    chrony: Annotated[
+        Path | None,
+        typer.Option(metavar="SOCKET", help="Feed this computer's offset to a SOCK reference clock."),
+    ] = None,
+    identify: Annotated[
+        str | None,
+        typer.Option(metavar="TIMEKEEPER", help="Open the loop, and measure its steering gain and lag."),
+    ] = None,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Measure and steer a scenario's timekeepers, with no flight."""
+    from contextlib import ExitStack, closing
+
+    from devices.errors import InputError
+    from emulator.cli.rehearsing import pace, rehearse
+    from emulator.hardware import benching
+    from emulator.logic import connect
+    from emulator.rehearsal import Rehearsal
+    from hil.chrony import ChronyFeed
+    from scenarios.library import load_scenario
+
+    times = pace(realtime or console, speed)
+    loaded = load_scenario(scenario, overrides or (), seed)
+    if identify:
+        if console or chrony or logic:
+            raise InputError("--identify runs no centre, so leave out --console, --chrony and --logic.")
+        return _identify(
+            Rehearsal(benching.for_identifying(loaded, identify)), identify, out, overwrite, times, as_json
+        )
+    if chrony and speed not in (None, 1):
+        raise InputError("--chrony runs in real time: leave out --speed.")
+    with ExitStack() as stack:
+        host = benching.host_clock(loaded) if chrony else ""
+        feed = stack.enter_context(closing(ChronyFeed(chrony))) if chrony else None
+        rehearsal = Rehearsal(benching.without_flight(loaded))
+        rehearsal.kind = "bench"
+        if loaded.stations and loaded.expect:
+            rehearsal.notes.append(
+                "The scenario's expectations were set for its flight, and are not checked."
+            )
+        if feed:
+            benching.feed_chrony(rehearsal, host, feed)
+        return rehearse(
+            rehearsal,
+            lambda: connect(logic),
+            out=out,
+            overwrite=overwrite,
+            speed=times,
+            free_running=False,
+            console=console,
+            as_json=as_json,
+        )
+
+
+def _identify(
+    rehearsal: "Rehearsal", name: str, out: Path | None, overwrite: bool, speed: float, as_json: bool
+) -> None:
+    from emulator.cli.terminal import print_json, progress
+    from emulator.folders import output_folder
+    from emulator.hardware.benching import identify
+    from emulator.report.bench import write_bench_report
+
+    folder = output_folder(out, rehearsal.scenario.name, overwrite=overwrite)
+    with progress(name, rehearsal.scenario.duration_s) as on_progress:
+        summary = identify(rehearsal, name, folder, speed, on_progress)
+    report = write_bench_report(folder)
+    if as_json:
+        return print_json(summary)
+    found = summary["identification"]
+    print(f"{name}: steering gain {found['gain']:.3f} ± {found['gain_sigma']:.3f}, where 1 is nominal")
+    print(f"{name}: lag {found['lag_s']:.2f} ± {found['lag_sigma_s']:.2f} s")
+    return print(f"Report: {report}")

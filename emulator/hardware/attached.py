@@ -1,0 +1,214 @@
+"""All the instruments of one run: met before it, started with it, and put back after it."""
+
+import math
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import simpy
+
+from devices.description import RangeDescription
+from devices.errors import DeviceError
+from devices.link import LinkSpec
+from devices.messages import WORLD, Event, Message
+from devices.receiver import Receiver
+from devices.timekeeper import Timekeeper
+from devices.units import format_seconds
+from emulator.controls import Controls
+from emulator.hardware.logbook import Logbook
+from emulator.hardware.rack import Measured, Rack
+from emulator.hardware.sites import MeasuredTimekeeper, RackSite
+from emulator.hardware.steering import Steerer
+from emulator.hardware.stopping import interrupt_on_termination
+from emulator.hardware.wiring import build_rig, open_rack
+from emulator.world.network import Network
+from emulator.world.site import Site
+from hil.twins.rig import Rig
+from hil.twins.sources import Clock
+from scenarios.hardware import TWIN
+from scenarios.schema import Scenario
+
+
+def with_true_master(scenario: Scenario) -> Scenario:
+    """A modelled master starts on GNSS time unless it says otherwise.
+
+    Or else a real instrument would be steered to an error that was only drawn at random.
+    """
+    master = scenario.timekeepers[scenario.master]
+    if master.is_measured or not any(keeper.is_measured for keeper in scenario.timekeepers.values()):
+        return scenario
+    master = master.model_copy(
+        update={"offset_s": master.offset_s or 0.0, "frequency": master.frequency or 0.0}
+    )
+    return scenario.model_copy(update={"timekeepers": scenario.timekeepers | {scenario.master: master}})
+
+
+class Hardware:
+    """Give the world `make_site`, and run it `attached`."""
+
+    def __init__(self, scenario: Scenario, description: RangeDescription, notes: list[str]) -> None:
+        self._scenario, self._notes = scenario, notes
+        self._sheets = {sheet.name: sheet for sheet in description.timekeepers}
+        self.racks: dict[str, Rack] = {}
+        self.logbook = Logbook()
+        self.extras: dict[str, Any] = {}
+        """More for the summary."""
+        self._rigs: dict[str, Rig] = {}
+        self._steerers: dict[str, Steerer] = {}
+        self._absent: dict[str, str] = {}
+        self._master: Timekeeper | None = None
+        self._stack = ExitStack()
+        # Instruments are put back even if the run never starts.
+        self.close = weakref.finalize(self, self._stack.close)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether any instrument keeps time by itself. Our own twins follow the world's."""
+        return bool(self.racks.keys() - self._rigs.keys())
+
+    def make_site(
+        self,
+        env: simpy.Environment,
+        network: Network,
+        model: Timekeeper,
+        receiver: Receiver | None,
+        link: LinkSpec,
+        seed: int,
+        start_ns: int,
+    ) -> Site:
+        name, spec = model.name, self._scenario.timekeepers[model.name]
+        keeper = self._meet(model, receiver) if spec.ports else model
+        self._master = self._master or keeper
+        parts = env, network, keeper, receiver, link, seed, start_ns
+        if name not in self.racks:
+            return Site(*parts)
+        cable_delay_s = spec.receiver.cable_delay_s if spec.receiver else 0.0
+        return RackSite(self.racks[name], cable_delay_s, partial(self.log, name), *parts)
+
+    def _meet(self, model: Timekeeper, receiver: Receiver | None) -> Timekeeper:
+        scenario, name = self._scenario, model.name
+        spec, start_ns = scenario.timekeepers[name], scenario.start_ns
+        keeper = MeasuredTimekeeper(
+            spec, self._sheets[name], model.oscillator, self._master, scenario.seed, start_ns
+        )
+        keeper.cable_delay_s = spec.receiver.cable_delay_s if spec.receiver else 0.0
+        rig = None
+        if TWIN in spec.ports:
+            offset_s, frequency = keeper.against_gnss()
+            clock = Clock(
+                model.oscillator,
+                start_ns,
+                offset_s=offset_s + keeper.cable_delay_s,
+                frequency=frequency,
+                gain=spec.twin.gain,
+                lag_s=spec.twin.lag_s,
+                faults=keeper.faults,
+            )
+            rig = build_rig(scenario, name, clock, receiver.faults if receiver else ())
+        try:
+            with ExitStack() as stack:
+                keeper.rack = self.racks[name] = open_rack(spec, rig, stack)
+                self._stack.push(stack.pop_all())
+        except DeviceError as error:
+            if not spec.fallback:
+                self.close()
+                raise DeviceError(
+                    f"{name}: {error} To use the model instead, set `fallback: true`."
+                ) from None
+            self._absent[name] = str(error)
+            self._notes.append(f"{name} fell back to its model, and no instrument took part for it. {error}")
+            return model
+        if rig:
+            self._rigs[name] = rig
+        if spec.steer and (standard := keeper.rack.instruments.standard):
+            max_slew = scenario.centre.steering.max_slew
+            keeper.steerer = self._steerers[name] = Steerer(standard, keeper.rack.ledger, max_slew)
+        return keeper if spec.is_measured else model
+
+    def log(self, name: str, reading: Measured) -> None:
+        spec, rig = self._scenario.timekeepers[name], self._rigs.get(name)
+        has_truth = rig and spec.is_measured and spec.model != "thunderbolt"
+        self.logbook.reading(name, reading, rig.clock.offset_s(reading.t_s) if rig and has_truth else None)
+
+    @contextmanager
+    def attached(self, folder: Path | None, controls: Controls, extras: dict[str, Any]) -> Iterator[None]:
+        """However the run ends, the instruments are put back and `extras` gets their part of the summary."""
+        if self.is_real:
+            controls.speed, controls.hardware = controls.speed if controls.speed < math.inf else 1.0, True
+        with ExitStack() as files:
+            try:
+                if self.racks:
+                    files.enter_context(interrupt_on_termination())
+                if folder and self.racks:
+                    self.logbook.open(folder, files)
+                yield
+            finally:
+                self.close()
+                self._log_commands()
+                extras |= self.extras
+                if names := [name for name, keeper in self._scenario.timekeepers.items() if keeper.ports]:
+                    extras["hardware"] = {name: self._account(name) for name in names}
+
+    def start(self, speed: float) -> None:
+        for rack in self.racks.values():
+            rack.start(speed)
+
+    def events(self, now_ns: int, numbers: Iterator[int]) -> list[Message]:
+        """What has happened to the instruments since the last call. The centre never sees these."""
+        self._log_commands()
+        events: list[Message] = []
+        for name, rack in self.racks.items():
+            events += [
+                Event(
+                    sender=WORLD, number=next(numbers), time_ns=now_ns, kind=kind, subject=name, detail=detail
+                )
+                for _, kind, detail in rack.notices
+            ]
+            rack.notices.clear()
+        return events
+
+    def _log_commands(self) -> None:
+        for name, rack in self.racks.items():
+            for steered in rack.commands:
+                self.logbook.command(name, steered)
+            rack.commands.clear()
+
+    def _account(self, name: str) -> dict[str, Any]:
+        if name in self._absent:
+            return {"fallback": self._absent[name]}
+        rack, steerer = self.racks[name], self._steerers.get(name)
+        parts = rack.instruments._asdict()
+        instruments = [
+            {
+                "identity": driver.identity,
+                "port": TWIN if name in self._rigs else driver.port.url,
+                "baud": driver.setting.baud if driver.setting else None,
+                "roles": [role for role, part in parts.items() if part is driver],
+            }
+            for driver in rack.instruments.drivers()
+        ]
+        totals, standard = self.logbook.totals(name), rack.instruments.standard
+        if totals["readings"] and rack.instruments.meter:
+            first, last = (
+                format_seconds(totals[f"{end}_offset_s"], signed=True) for end in ("first", "last")
+            )
+            kind = "twins" if name in self._rigs else "instruments"
+            self._notes.append(
+                f"The {kind} of {name} measured {first} at the start and {last} at the end, "
+                f"and {totals['commands']:,} commands were sent."
+            )
+        if standard and abs(left := rack.ledger.frequency) > standard.RESOLUTION / 2:
+            self._notes.append(
+                f"{name} could not be reached at the end, and is still steered by {left:+.3g}."
+            )
+        steering = {"steered_frequency": steerer.frequency, "clipped": steerer.clipped} if steerer else {}
+        return {
+            "instruments": instruments,
+            "steer": bool(steerer),
+            **totals,
+            **steering,
+            "dropped": rack.dropped,
+        }
