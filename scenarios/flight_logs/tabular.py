@@ -110,7 +110,7 @@ def _heights(table: Table, usual_unit: str | None, in_knots: bool, notes: list[s
     if table.find("position") and usual_unit == "ft" and not columns[0].unit:
         # Flightradar24 gives whole feet, so a spreadsheet's 4,350 or 4.350 can only be thousands.
         cells = [re.sub(r"^(\d\d?)[.,](\d{3})$", r"\1\2", cell) for cell in table.texts(columns[0])]
-        return np.array([parse_number(cell, ".") for cell in cells]) * scale("ft", "m")
+        return np.array([parse_number(cell, ".") * scale("ft", "m") for cell in cells])
     filled = [np.count_nonzero(np.nan_to_num(table.numbers(column, strict=False))) for column in columns]
     column = next(column for column, count in zip(columns, filled, strict=True) if count >= 0.8 * max(filled))
     values = table.numbers(column, strict=False)
