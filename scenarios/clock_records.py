@@ -140,7 +140,7 @@ def _read_table(
     times_s, taken = row_times(table, notes)
     column, is_frequency = _find_readings(table, spec, taken, notes)
     written = readings(table, column)
-    source = choose_source(table, written, spec.clock, "--clock")
+    source = choose_source(table, written, spec.clock, "--clock", notes)
     grid, tau0_s = evenly_spaced(table, written[:, None], times_s, spec.tau0_s, notes)
     values = grid[:, 0]
     notes += table.notes()

@@ -124,7 +124,9 @@ def row_times(table: Table, notes: list[str]) -> tuple[Floats | None, set[int]]:
     return seconds, used
 
 
-def choose_source(table: Table, values: Floats, wanted: str | None, flag: str) -> str | None:
+def choose_source(
+    table: Table, values: Floats, wanted: str | None, flag: str, notes: list[str]
+) -> str | None:
     """Keep only the rows of one station or clock: the one named, or the only one whose readings change."""
     column = table.find("station", _SOURCE_NAMES)
     if column is None or (wanted is None and len(set(table.texts(column))) > 200):
@@ -141,6 +143,11 @@ def choose_source(table: Table, values: Floats, wanted: str | None, flag: str) -
         wanted = lively[0] if lively else ""
     elif wanted not in choices:
         raise InputError(f"{table.name} has no such readings of '{wanted}'. {suggest(wanted, choices)}")
+    if others := [name for name in choices if name != wanted]:
+        count = (read & (names != wanted)).sum()
+        notes.append(
+            f"Only the rows of {wanted} are used, and not the {count:,} of {', '.join(others)[:200]}."
+        )
     table.kept &= names == wanted
     return wanted
 
@@ -167,15 +174,17 @@ def evenly_spaced(
     read = table.kept & np.isfinite(values).any(axis=1)
     if read.sum() < 3:
         raise InputError(f"{table.name} has {read.sum()} readings, and at least 3 are needed.")
+    first, last = np.flatnonzero(read)[[0, -1]]
+    if blank := table.kept[:first].sum() + table.kept[last + 1 :].sum():
+        notes.append(f"Rows with no reading at the start or the end, left out: {blank:,}.")
     if times_s is not None and step_s and np.median(np.abs(np.diff(times_s[read]))) == 0:
         notes.append("The times are too coarse to place the readings, so gaps cannot be seen.")
-        times_s, values, read = None, values[read], read[read]
+        return values[read], step_s
     if times_s is None:
         if step_s is None:
             notes.append(
                 "The file has no times, so the readings are taken as 1 s apart; --tau0 says otherwise."
             )
-        first, last = np.flatnonzero(read)[[0, -1]]
         return np.where(read[:, None], values, np.nan)[first : last + 1], step_s or 1.0
     rows = np.flatnonzero(read)
     rows = rows[times_s[rows].argsort(kind="stable")]
@@ -215,8 +224,8 @@ def read_series(
         raise table.lacks(unnamed[0])
     if len(unnamed) > 1:
         notes += [f"The {meaning} is taken from {spare[k].heading}." for k, meaning in enumerate(unnamed)]
-    columns = [column or spare.pop(0) for column in found.values()]
+    columns = [column or table.column(spare.pop(0).place, meaning) for meaning, column in found.items()]
     values = np.column_stack([readings(table, column) for column in columns])
-    choose_source(table, values[:, -1], options.station, "--station")
+    choose_source(table, values[:, -1], options.station, "--station", notes)
     values, step_s = evenly_spaced(table, values, times_s, step_s, notes)
     return Series(values, step_s, columns, notes + table.notes())

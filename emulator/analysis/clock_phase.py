@@ -70,5 +70,5 @@ def clock_phase(
     if limits:
         findings["holdover"]["within"] = within = probability_within(values, variances, *limits)
         sure = int(np.append(within >= _SURE, False).argmin())
-        findings["holds_for_s"] = float(offsets[sure - 1] * step_s) if sure else 0.0
+        findings["holds_for_s"] = float(findings["holdover"]["after_s"][sure - 1]) if sure else 0.0
     return Analysis.of("clock-phase", step_s, notes, findings, columns)

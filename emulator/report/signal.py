@@ -84,8 +84,9 @@ def _finite_findings(summary: Summary) -> tuple[Verdict, list[Figure]]:
             return Verdict(
                 "warn", f"The clock is not 95% sure to be within {limit}, even at the next reading."
             ), figures
+        lasting = "at least " * (holds_s == summary["holdover"]["after_s"][-1]) + format_elapsed(holds_s)
         return Verdict(
-            "info", f"Left alone, the clock is 95% sure to be within {limit} for {format_elapsed(holds_s)}."
+            "info", f"Left alone, the clock is 95% sure to be within {limit} for {lasting}."
         ), figures
     if "prior_within" in summary:
         figures.append(Figure("Within the limits, unmeasured", _chance(summary["prior_within"])))
@@ -119,7 +120,7 @@ def _noise_findings(summary: Summary) -> tuple[Verdict, list[Figure]]:
     ]
     limit = _amount(summary["limit_sigma"], unit)
     if not events:
-        return Verdict("pass", f"The noise is never surely above {limit}."), figures
+        return Verdict("info", f"The noise is never surely above {limit}."), figures
     figures.append(Figure("Greatest sigma", _amount(max(event["peak_sigma"] for event in events), unit)))
     text = (
         f"The noise rises above {limit} {counted(len(events), 'time')}, first at {events[0]['from_s']:g} s."
@@ -188,7 +189,7 @@ def _finite_plots(summary: Summary, columns: Columns) -> list[Block]:
             axis,
             series,
             limits=limits,
-            caption=f"{_BANDS} Each stands at the instant it is of.",
+            caption=f"{_BANDS} Each estimate stands at its own instant.",
         ),
         _residuals(summary, columns, keys[-1]),
     ]

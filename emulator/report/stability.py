@@ -49,8 +49,8 @@ def _verdict(rows: list[dict[str, Any]]) -> Verdict:
     first, best = rows[0], min(rows, key=lambda row: row["oadev"])
     text = f"The Allan deviation is {format_number(first['oadev'])} at {first['tau_s']:g} s"
     if best is not first:
-        trend = "still falling, at" if best is rows[-1] else "least,"
-        text += f" and {trend} {format_number(best['oadev'])}, at {best['tau_s']:g} s"
+        trend = "still falls at" if best is rows[-1] else "is least at"
+        text += f". It {trend} {best['tau_s']:g} s, where it is {format_number(best['oadev'])}"
     return Verdict("info", text + ".")
 
 
@@ -86,7 +86,7 @@ def write_stability_report(folder: Path) -> Path:
             [f"{row['tau_s']:g}", *(row[name] for name in _TABLED), spread(row, "oadev"), row["noise"]]
             for row in rows
         ],
-        caption="stability.csv has every interval, and the number of terms behind it.",
+        caption="Deviations (stability.csv has every interval)",
     )
     time = Axis("Time", "s")
     sections = [

@@ -17,6 +17,7 @@ from filters.stability.phase import Phase
 DEVIATIONS = ("adev", "oadev", "mdev", "hdev", "ohdev", "tdev")
 ONE_SIGMA = 0.683
 _BRIDGED_SHARE = 0.05
+_ABSENT_SHARE = 0.2
 
 
 class Deviation(NamedTuple):
@@ -68,7 +69,7 @@ def _moving_mean(terms: Floats, count: int) -> Floats:
     sums = _difference(np.r_[0.0, np.where(missing, 0, terms).cumsum()], count)
     absent = _difference(np.r_[0.0, missing.cumsum()], count)
     # Asking for every reading would leave no term at long times. A few may be missing from a long mean.
-    return np.where(absent > _BRIDGED_SHARE * count, np.nan, sums / np.maximum(count - absent, 1))
+    return np.where(absent > _ABSENT_SHARE * count, np.nan, sums / np.maximum(count - absent, 1))
 
 
 def _row(phase: Phase, lost: Ints | None, m: int, confidence: float, mtie_s: float | None) -> Row:
