@@ -84,7 +84,7 @@ def _finite_findings(summary: Summary) -> tuple[Verdict, list[Figure]]:
             return Verdict(
                 "warn", f"The clock is not 95% sure to be within {limit}, even at the next reading."
             ), figures
-        lasting = "at least " * (holds_s == summary["holdover"]["after_s"][-1]) + format_elapsed(holds_s)
+        lasting = "at least " * bool(holds_s == summary["holdover"]["after_s"][-1]) + format_elapsed(holds_s)
         return Verdict(
             "info", f"Left alone, the clock is 95% sure to be within {limit} for {lasting}."
         ), figures
