@@ -64,6 +64,8 @@ class StationDescription(Struct, frozen=True, kw_only=True):
     """The azimuths of an interferometer's baselines."""
     transmitter: str | None = None
     """For one-way Doppler, the timekeeper on board."""
+    cue_delay_s: float | None = None
+    """How long a cue takes to reach it. None: it needs no cues."""
 
 
 class RangeDescription(Struct, frozen=True, kw_only=True):

@@ -16,6 +16,7 @@ from devices.geodesy import Origin
 from devices.settings import CentreSettings
 from devices.spec import Instant, KeyMistake, Name, NotNegative, Seconds, Spec
 from devices.stations import AnyStation
+from devices.stations.looks import Conditions
 from devices.timescales import parse_utc
 from scenarios.aircraft import AircraftSpec
 from scenarios.expectations import Expectation
@@ -73,7 +74,7 @@ class Scenario(Spec):
     atmosphere: Atmosphere = Atmosphere()
     """The true one. `centre.atmosphere` is the one that the centre assumes."""
     timekeepers: Annotated[dict[Name, AnyTimekeeper], Field(min_length=1, max_length=MAX_TIMEKEEPERS)]
-    stations: Annotated[dict[Name, AnyStation], Field(max_length=MAX_STATIONS)] = {}
+    stations: Annotated[dict[Name, AnyStation], Field(max_length=MAX_STATIONS, default_factory=dict)]
     aircraft: _Aircraft = AircraftSpec()
     """One aircraft, or a list of them with a `name` each."""
     centre: CentreSettings = CentreSettings()
@@ -146,6 +147,11 @@ class Scenario(Spec):
         if isinstance(fault, StationBias):
             channels = self.stations[fault.station].errors.channels()
             _check_name((*path, "channel"), f"channel of {fault.station} called", fault.channel, channels)
+
+    def conditions(self, aircraft: str) -> Conditions:
+        """What decides how far stations see an aircraft: see `devices.stations.watch.Watch`."""
+        spec = self.fleet[aircraft]
+        return Conditions(self.atmosphere, self.propagation == "standard", spec.size_m, spec.cross_section_m2)
 
     def describe(self) -> RangeDescription:
         """What the centre may know of it."""

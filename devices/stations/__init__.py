@@ -5,11 +5,15 @@ from typing import Annotated
 from pydantic import Field
 
 from devices.stations.base import StationSpec
+from devices.stations.camera import Camera
 from devices.stations.doppler import Doppler
+from devices.stations.interferometer import Interferometer
 from devices.stations.optical import Optical
 from devices.stations.radar import Radar
 from devices.stations.telemetry import Telemetry
 
-AnyStation = Annotated[Radar | Doppler | Optical | Telemetry, Field(discriminator="kind")]
+AnyStation = Annotated[
+    Radar | Doppler | Interferometer | Optical | Camera | Telemetry, Field(discriminator="kind")
+]
 
 __all__ = ["AnyStation", "StationSpec"]

@@ -1,15 +1,21 @@
 """What every kind of station has in common."""
 
-from typing import Annotated, Any, ClassVar
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from devices.channel_errors import ChannelErrors
-from devices.description import StationDescription
+from devices.description import StationDescription, TimekeeperDescription
 from devices.errors import InputError, suggest
 from devices.geodesy import Frame, Site
+from devices.horizon import Mask
 from devices.link import LinkSpec
-from devices.spec import Hertz, KeyMistake, Metres, Name, NotNegative, Spec
+from devices.pedestal import PedestalSpec
+from devices.spec import Hertz, KeyMistake, Metres, Name, NotNegative, Positive, Radians, Seconds, Spec
+from devices.stations.looks import Conditions, Look, Sensor
+from devices.timekeeper import Timekeeper
 
 MAX_RATE_HZ = 2000.0
 
@@ -33,12 +39,29 @@ class Errors(Spec):
         return self
 
 
+class Surroundings(NamedTuple):
+    """What a station's readings may depend on besides the aircraft's state."""
+
+    sheet: StationDescription
+    timekeepers: Mapping[str, Timekeeper]
+    true_values: Callable[[float], list[float]]
+    """Its channels as they reach it at a time, with no error."""
+    propagation: bool
+    seed: int
+
+
+Adjustment = Callable[[float, float, dict[str, float]], dict[str, float] | None]
+"""Takes the time, the range and a sample's values, and changes those. Returns any variances that it adds."""
+
+
 class StationSpec(Spec):
     """A station. Each kind narrows `kind` and `errors`, and adds its own keys."""
 
     PRESETS: ClassVar[dict[str, dict[str, Any]]]
     """Keys to start from, by name. The first serves a station that gives no `errors`."""
     BAND: ClassVar[str] = "radio"
+    TIMEKEEPERS: ClassVar[tuple[str, ...]] = ("timekeeper",)
+    """The keys that name one."""
 
     kind: str
     preset: str | None = None
@@ -53,6 +76,12 @@ class StationSpec(Spec):
     """How far, along each axis, it may truly stand from `at`."""
     link: LinkSpec | None = None
     """Its link with the centre, if that differs from its timekeeper's."""
+    reach_m: Annotated[Metres, Positive] | None = None
+    """It sees no further than this, whatever its other figures allow."""
+    mask: Mask = ()
+    """The skyline: one elevation, or a list of {azimuth, elevation} joined by straight lines."""
+    above_ground_m: Annotated[Metres, Field(ge=0, le=1e5)] | None = None
+    """Its height over the ground or sea that makes its horizon. By default its own height, or 5 m if more."""
 
     @model_validator(mode="before")
     @classmethod
@@ -78,6 +107,48 @@ class StationSpec(Spec):
             band=self.BAND,
             survey_sigma_m=self.survey_sigma_m,
         )
+
+    def with_clocks(
+        self, sheet: StationDescription, timekeepers: Mapping[str, TimekeeperDescription]
+    ) -> StationDescription:
+        """The description, with what the oscillators add to its noise."""
+        return sheet
+
+    def sensor(self, usual: Look, conditions: Conditions) -> Sensor | None:
+        """What it gives of an aircraft in plain view. None if that is always `usual`."""
+        return None
+
+    def adjustment(self, around: Surroundings) -> Adjustment | None:
+        """Any errors of its own kind, beyond those under `errors`."""
+        return None
+
+    @property
+    def latency_s(self) -> float:
+        """How long after its stamp a sample is sent."""
+        return 0.0
+
+
+class TrackerSpec(StationSpec):
+    """A station that turns to follow the aircraft, and can lose it."""
+
+    pedestal: PedestalSpec | None = None
+    field_of_view_rad: Annotated[Radians, Field(gt=0, le=math.pi)] | None = None
+    """The full angle. With it, the station acquires only an aircraft in this field about the centre's cue."""
+    autotrack: bool = True
+    """Once it has the aircraft it follows by itself. If not, it needs good cues all the time."""
+    reacquire_s: Annotated[Seconds, NotNegative] | None = None
+    """How long it must have the aircraft in view to lock on: 2 s with a pedestal or a field, else none."""
+
+    @model_validator(mode="after")
+    def _can_be_cued(self) -> Self:
+        if not self.autotrack and not self.field_of_view_rad:
+            raise KeyMistake(("autotrack",), "a station that follows cues needs a `field_of_view`.")
+        return self
+
+    @property
+    def lock_time_s(self) -> float:
+        usual_s = 2.0 if self.pedestal or self.field_of_view_rad else 0.0
+        return usual_s if self.reacquire_s is None else self.reacquire_s
 
 
 def sheet(white: str | None, slow: str, tau: str, **others: Any) -> dict[str, Any]:

@@ -4,7 +4,14 @@ from typing import Any, ClassVar, Literal
 
 from devices.channel_errors import ChannelErrors
 from devices.spec import Metres, Radians, Speed
-from devices.stations.base import Errors, StationSpec, sheet
+from devices.stations.base import Errors, sheet
+from devices.stations.signals import EchoSpec
+
+_PRECISION = {
+    "range": sheet("2 m", "1.5 m", "200 s"),
+    "azimuth": sheet("60 arcsec", "30 arcsec", "100 s"),
+    "elevation": sheet("60 arcsec", "30 arcsec", "80 s"),
+}
 
 
 class RadarErrors(Errors):
@@ -14,16 +21,27 @@ class RadarErrors(Errors):
     range_rate: ChannelErrors[Speed] | None = None
 
 
-class Radar(StationSpec):
+class Radar(EchoSpec):
     """A tracking radar."""
 
     PRESETS: ClassVar[dict[str, dict[str, Any]]] = {
-        "precision": {
-            "errors": {
-                "range": sheet("2 m", "1.5 m", "200 s"),
-                "azimuth": sheet("60 arcsec", "30 arcsec", "100 s"),
-                "elevation": sheet("60 arcsec", "30 arcsec", "80 s"),
-            }
+        "precision": {"errors": _PRECISION},
+        "c-band": {
+            "errors": _PRECISION,
+            "budget": {
+                "power": "1 MW",
+                "frequency": "5.6 GHz",
+                "gain": "43 dB",
+                "sensitivity": "-95 dBm",
+                "losses": "4 dB",
+            },
+            "pedestal": {
+                "azimuth_rate": "40 deg/s",
+                "elevation_rate": "25 deg/s",
+                "azimuth_acceleration": "30 deg/s^2",
+                "elevation_acceleration": "30 deg/s^2",
+                "range_rate": "10 km/s",
+            },
         },
         # The tracking radar of Burenok, Naidenov and Polyakov (2011).
         "classic": {

@@ -1,0 +1,89 @@
+"""What radio stations share: a reach from the link budget, and noise that grows as the signal falls."""
+
+import math
+from typing import Annotated, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from devices.radio import LinkBudget, Transponder
+from devices.spec import KeyMistake, Number
+from devices.stations.base import StationSpec, TrackerSpec
+from devices.stations.looks import OUT_OF_REACH, Conditions, Look, Sensor
+
+_USUAL_NOISE_AT_REACH = 3.0
+
+
+class Signal(NamedTuple):
+    mode: str
+    reach_m: float
+    faint_m: float
+    """Where the signal at the station is down to its sensitivity."""
+    law: int
+    """The power of the distance by which it falls."""
+
+
+class RadioSpec(StationSpec):
+    """A station that measures a signal from the aircraft."""
+
+    budget: LinkBudget | None = None
+    noise_at_reach: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    """How many times its usual size the noise is on the weakest signal: 3 with a `budget`, else 1."""
+
+    @model_validator(mode="after")
+    def _has_reach(self) -> Self:
+        if (self.noise_at_reach or 1) > 1 and not (self.budget or self.reach_m):
+            raise KeyMistake(("noise_at_reach",), "give `budget` or `reach` with it.")
+        return self
+
+    def signals(self, cross_section_m2: float) -> list[Signal]:
+        """The ways in which it can have the aircraft. It takes the first that is in reach."""
+        reach_m = self.budget.one_way_reach_m() if self.budget else self.reach_m or math.inf
+        return [Signal("", reach_m, reach_m, 2)]
+
+    def sensor(self, usual: Look, conditions: Conditions) -> Sensor | None:
+        if not self.budget and not self.noise_at_reach:
+            return None
+        signals, growth = (
+            self.signals(conditions.cross_section_m2),
+            (self.noise_at_reach or _USUAL_NOISE_AT_REACH) ** 2 - 1,
+        )
+        # Thermal noise is in proportion to a channel's quickest error, which need not be white.
+        sheets = [errors.describe(channel) for channel, errors in self.errors.channels().items()]
+        quickest = [own.white or next(part.sigma for part in (own.fast, own.slow) if part) for own in sheets]
+        variances = [
+            (channel, white**2, growth * sigma**2)
+            for (channel, white), sigma in zip(usual.live.items(), quickest, strict=True)
+        ]
+
+        def look(east_m: float, north_m: float, up_m: float) -> Look:
+            range_m = math.hypot(east_m, north_m, up_m)
+            for mode, reach_m, faint_m, law in signals:
+                if range_m < reach_m:
+                    weak = (range_m / faint_m) ** law
+                    whites = {name: math.sqrt(white2 + weak * more2) for name, white2, more2 in variances}
+                    return Look(True, mode, whites if growth else usual.live)
+            return OUT_OF_REACH
+
+        return look
+
+
+class EchoSpec(RadioSpec, TrackerSpec):
+    """A tracker that sends a signal, and gets it back from the aircraft's skin or from a transponder."""
+
+    transponder: Transponder | None = None
+
+    @model_validator(mode="after")
+    def _can_interrogate(self) -> Self:
+        if self.transponder and not self.budget:
+            raise KeyMistake(("transponder",), "give the station's own `budget` with it.")
+        return self
+
+    def signals(self, cross_section_m2: float) -> list[Signal]:
+        if not self.budget:
+            return [signal._replace(law=4) for signal in super().signals(cross_section_m2)]
+        skin_m = self.budget.skin_reach_m(cross_section_m2)
+        signals = [Signal("skin", skin_m, skin_m, 4)]
+        if self.transponder:
+            up_m, down_m = self.budget.transponder_reach_m(self.transponder)
+            signals.insert(0, Signal("transponder", min(up_m, down_m), down_m, 2))
+        return signals
