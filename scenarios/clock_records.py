@@ -1,5 +1,6 @@
 """Reading a clock's record: phase or frequency tables, counter logs, and the folder of a run."""
 
+import csv
 import re
 import warnings
 from dataclasses import dataclass, replace
@@ -13,11 +14,11 @@ from devices.oscillators import PhaseRecord, PhaseRecordSpec
 from filters.stability.phase import Phase
 from scenarios.counter_logs import read_counter_log, with_unit_as_heading
 from scenarios.series import choose_source, evenly_spaced, numeric_columns, open_table, readings, row_times
-from scenarios.tables import Column, Table, TableOptions, read_text
+from scenarios.tables import Column, Table, TableOptions, read_text, spreadsheet_text
 
 # A run's `offset_s` is a filter's estimate, and smoother than the clock: a measured or true one goes first.
 _PHASE_NAMES = (
-    *("measured offset", "measured", "true offset", "phase", "offset", "time error", "phase error"),
+    *("measured offset", "true offset", "phase", "offset", "time error", "phase error"),
     *("time offset", "time interval", "interval", "tie", "te", "ti", "clock bias", "bias", "x"),
 )
 _FREQUENCY_NAMES = (
@@ -43,7 +44,7 @@ def read_clock_record(spec: PhaseRecordSpec, options: TableOptions | None = None
     """The record as phase, with its gaps."""
     options = options or TableOptions()
     notes: list[str] = []
-    paths = _parts(spec.file, notes)
+    paths = _parts(spec.file, spec.clock, notes)
     texts = [read_text(path, options.encoding) for path in paths]
     text, name = "".join(part.removesuffix("\n") + "\n" for part in texts[:-1]) + texts[-1], str(paths[0])
     title = paths[0].name
@@ -86,11 +87,16 @@ def load_record(spec: PhaseRecordSpec) -> PhaseRecord:
     return PhaseRecord(bridged_s, phase.tau0_s, record.name)
 
 
-def _parts(path: Path, notes: list[str]) -> list[Path]:
-    """In a folder: a run's clocks.csv, or else the largest file and those named like it but for a number."""
+def _parts(path: Path, clock: str | None, notes: list[str]) -> list[Path]:
+    """In a folder: a run's record, or else the largest file and those named like it but for a number."""
     if not path.is_dir():
         return [path]
+    if (measured := path / "instruments.csv").is_file():
+        names = {row[1] for row in csv.reader(read_text(measured).splitlines()[1:]) if len(row) > 1}
+        if names and (clock is None or spreadsheet_text(clock) in names):
+            return [measured]
     if (path / "clocks.csv").is_file():
+        notes.append("A run's offsets include whatever steering the centre did.")
         return [path / "clocks.csv"]
     files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
     if not files:
@@ -141,6 +147,14 @@ def _read_table(
     column, is_frequency = _find_readings(table, spec, taken, notes)
     written = readings(table, column)
     source = choose_source(table, written, spec.clock, "--clock", notes)
+    steered = table.find("steered", si_unit="s") if column.heading == "offset_s" else None
+    if (
+        steered
+        and "value" not in table.options.columns
+        and (steered_s := readings(table, steered))[table.kept].any()
+    ):
+        written = written - steered_s + steered_s[table.kept][-1]  # so it ends where the clock really is
+        notes.append("The steering is taken out, to show the clock running free; --column offset_s keeps it.")
     grid, tau0_s = evenly_spaced(table, written[:, None], times_s, spec.tau0_s, notes)
     values = grid[:, 0]
     notes += table.notes()

@@ -44,18 +44,26 @@ def open_table(text: str, name: str, options: TableOptions) -> Table:
     return parse_table(trimmed, name, options)
 
 
+def _usual_step(steps_s: Floats) -> float:
+    guess_s = float(np.percentile(steps_s, 50, method="lower"))
+    # A slow logger may skip most readings. Then the usual step is a multiple of a shorter one.
+    short_s = float(np.percentile(steps_s, 5, method="lower"))
+    multiples = steps_s / short_s
+    if 1.5 < guess_s / short_s < 5.5 and np.mean(abs(multiples - np.rint(multiples)) < 0.2) > 0.9:
+        guess_s = short_s
+    # Stamps may be coarse or jittery: the mean of the ordinary steps is better than any one of them.
+    return float(steps_s[abs(steps_s / guess_s - 1) < 0.5].mean())
+
+
 def place_on_grid(times_s: Floats, step_s: float | None = None) -> tuple[Ints, float]:
     """The number of the sample at each of the ascending times, and the step between samples."""
     steps_s = np.diff(times_s)
-    guess_s = step_s or float(np.median(steps_s[steps_s > 0]))
-    if step_s is None:
-        # Stamps may be coarse or jittery: the mean of the ordinary steps is better than their median.
-        guess_s = float(steps_s[abs(steps_s / guess_s - 1) < 0.5].mean()) if guess_s in steps_s else guess_s
+    guess_s = step_s or _usual_step(steps_s[steps_s > 0])
     numbers = np.r_[0, np.rint(np.minimum(steps_s / guess_s, 1e12)).astype(np.int64).cumsum()]
     # One late stamp makes a long step and then a short one; that is neither a gap nor a repeat.
     direct = np.rint(np.minimum((times_s - times_s[0]) / guess_s, 1e15)).astype(np.int64)
-    if direct[-1] == len(direct) - 1 and np.abs(direct - np.arange(len(direct))).max() <= 1:
-        numbers = np.arange(len(direct)) if (steps_s > 0).all() else numbers
+    if direct[-1] == len(steps_s) and steps_s.all() and np.abs(direct - np.arange(len(direct))).max() <= 1:
+        numbers = np.arange(len(direct))
     if step_s is None:
         step_s = float(times_s[-1] - times_s[0]) / max(int(numbers[-1]), 1)
         rounded_s = float(f"{step_s:.3g}")

@@ -119,6 +119,7 @@ def _noise_findings(summary: Summary) -> tuple[Verdict, list[Figure]]:
         Figure("Last sigma", _amount(last["sigma"], unit), within),
     ]
     limit = _amount(summary["limit_sigma"], unit)
+    figures.append(Figure("Rises in the noise", str(len(events)), f"above {limit}"))
     if not events:
         return Verdict("info", f"The noise is never surely above {limit}."), figures
     figures.append(Figure("Greatest sigma", _amount(max(event["peak_sigma"] for event in events), unit)))

@@ -98,6 +98,13 @@ def test_frequency_in_any_unit_is_summed_to_phase(read, heading, form, keys):
     np.testing.assert_allclose(record.phase.values_s, np.r_[0, 2 * PHASES.cumsum()], rtol=1e-7)
 
 
+def test_logger_that_skips_most_pulses_keeps_their_interval(read):
+    kept = np.isin(np.arange(60) % 7, [0, 1, 3, 5]) | (np.arange(60) == 59)
+    record = read(lines(lambda n, x: f"{n + 0.05 * (n % 2)} {x}", np.where(kept, PHASES, np.nan)))
+    assert record.phase.tau0_s == 1
+    np.testing.assert_array_equal(np.isfinite(record.phase.values_s), kept)
+
+
 def test_early_edges_on_one_channel_are_a_clock_that_gains(read):
     record = read("".join(f"{n + 4}.{500_000_000_000 - 7 * n} chB\n" for n in range(1000, 1010)))
     np.testing.assert_allclose(record.phase.values_s, 7e-12 * np.arange(10))
@@ -117,6 +124,24 @@ def test_folder_of_a_run_gives_the_chosen_clock(tmp_path):
         read_clock_record(PhaseRecordSpec.model_validate({"file": tmp_path}))
     record = read_clock_record(PhaseRecordSpec.model_validate({"file": tmp_path, "clock": "west"}))
     np.testing.assert_array_equal(record.phase.values_s, -PHASES)
+
+
+def test_folder_of_a_bench_gives_the_measured_clock_running_free(tmp_path):
+    (tmp_path / "clocks.csv").write_text(
+        "t_s,timekeeper,offset_s\n" + lines(lambda n, x: f"{n},model,{x}", -PHASES)
+    )
+    rows = lines(lambda n, x: f"{n}.025,rb,{x + 1e-8 * n},1,{1e-8 * n},", PHASES)
+    (tmp_path / "instruments.csv").write_text(
+        "t_s,timekeeper,offset_s,locked,steered_s,twin_offset_s\n" + rows
+    )
+    steered = PHASES + 1e-8 * np.arange(60)
+    for keys, expected in (
+        ({}, PHASES + 59e-8),
+        ({"column": "offset_s"}, steered),
+        ({"clock": "model"}, -PHASES),
+    ):
+        record = read_clock_record(PhaseRecordSpec.model_validate({"file": tmp_path} | keys))
+        np.testing.assert_allclose(record.phase.values_s, expected, rtol=1e-12)
 
 
 def test_numbered_parts_of_a_folder_are_joined_and_replayed(tmp_path):

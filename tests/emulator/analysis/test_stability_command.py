@@ -1,5 +1,6 @@
 import csv
 import json
+import textwrap
 from pathlib import Path
 
 import allantools
@@ -9,6 +10,7 @@ import yaml
 
 from devices.oscillators import Oscillator, OscillatorSpec
 from emulator.report.stability import write_stability_report
+from scenarios.library import load_scenario
 
 
 def summary_of(cli, *arguments):
@@ -99,6 +101,26 @@ def test_real_ticc_log_shows_the_counters_own_jitter(cli, shared):
     summary = summary_of(cli, shared / "data/receivers/ticc_rev_d_loopback_chA_debug.txt")
     assert (summary["points"], summary["missing"], summary["rows"][0]["noise"]) == (1004, 4, "white phase")
     assert 30e-12 < summary["rows"][0]["tdev"] < 70e-12
+
+
+def test_fitted_model_pastes_into_a_scenario(cli, record):
+    assert cli("stability", record, "--out", "out").status == 0
+    pasted = textwrap.indent(Path("out/oscillator.yaml").read_text(), "    ")
+    Path("own.yaml").write_text(f"timekeepers:\n  own:\n    master: true\n{pasted}")
+    assert load_scenario("own.yaml").timekeepers["own"].oscillator.adev(10.0) == pytest.approx(
+        3.2e-11, rel=0.15, abs=0
+    )
+
+
+@pytest.mark.verify
+def test_bench_run_is_read_with_and_without_its_steering(cli):
+    assert cli("bench", "--out", "bench").status == 0
+    free, steered = (
+        summary_of(cli, "bench", "--clock", "rubidium", "--taus", "16", *more)["rows"][0]["mtie"]
+        for more in ([], ["--column", "offset_s"])
+    )
+    # Running free it shows little but its receiver's jitter; steered, it is pulled in by 5 us.
+    assert 1e-9 < free < 50e-9 < steered
 
 
 def test_terminal_folder_and_report(cli, record):
