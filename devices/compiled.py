@@ -58,13 +58,17 @@ def _compile(function: Function, **options: Any) -> Function:
     root = os.environ.get("RANGELAB_CACHE") or platformdirs.user_cache_dir("rangelab")
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(Path(root, _digest(function.__module__)))
-    options |= {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+    options |= {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written: compile in every run
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    if template := getattr(compiled, "get_call_template", None):
+        # Numba would compile a kernel once more for every constant that another kernel passes to it.
+        compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

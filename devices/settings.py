@@ -49,8 +49,36 @@ def _policy_alone(written: object) -> object:
     return {"policy": written} if isinstance(written, str | bool) else written
 
 
+class Pointing(Spec):
+    """How trackers with a `field_of_view` are cued. A bare name sets `source`."""
+
+    source: Annotated[
+        Literal["fused", "radar", "off"], BeforeValidator(_off_if_false, json_schema_input_type=str | bool)
+    ] = "fused"
+    """`radar` is the old way: from the one radar that is best placed by its data sheet."""
+    rate_hz: Annotated[Hertz, Field(ge=0.1, le=10)] = 5.0
+
+
+def _source_alone(written: object) -> object:
+    return {"source": written} if isinstance(written, str | bool) else written
+
+
 def _gate(written: object) -> object:
     return 0 if _off_if_false(written) == "off" else written
+
+
+class Assumptions(Spec):
+    """Deliberate mistakes in the filter's model. The world stays as the scenario describes it."""
+
+    correlated_errors: Literal["modelled", "white"] = "modelled"
+    """`white` takes each station's `fast` and `slow` errors for white noise of the same variance."""
+    constant_errors: Literal["modelled", "ignored"] = "modelled"
+    """Unknown biases, scale errors, misalignments and errors of survey."""
+    telemetry_delay: Literal["modelled", "ignored"] = "modelled"
+    offset_sigma_scale: Annotated[Number, Field(ge=0, le=1e6)] = 1.0
+    """Multiplies every timekeeper's `offset_sigma`."""
+    offset_tau_scale: Annotated[Number, Field(ge=1e-6, le=1e6)] = 1.0
+    """Multiplies the correlation time of every Gauss-Markov offset."""
 
 
 class CentreSettings(Spec):
@@ -74,12 +102,16 @@ class CentreSettings(Spec):
     steering: Annotated[
         Steering, BeforeValidator(_policy_alone, json_schema_input_type=Steering | str | bool)
     ] = Steering()
+    pointing: Annotated[
+        Pointing, BeforeValidator(_source_alone, json_schema_input_type=Pointing | str | bool)
+    ] = Pointing()
     atmosphere: Atmosphere | None = None
     """The atmosphere for which the centre corrects. By default, the standard one."""
+    assume: Assumptions = Assumptions()
 
     @property
     def tick_ns(self) -> int:
-        """The interval of the world's ticks: a tenth of a second at most, and one for each point of the track."""
+        """The interval of the world's ticks: 0.1 s at most, with one on each point of the track."""
         return round(1e9 / self.rate_hz / math.ceil(10 / self.rate_hz))
 
     @property

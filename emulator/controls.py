@@ -56,7 +56,7 @@ class Controls:
         self.speed = speed
 
     def inject(self, fault: Mapping[str, Any]) -> None:
-        """Add a fault, written as in a scenario. It strikes at the next tick, or at its `at` if that is later."""
+        """Add a fault, written as in a scenario. It strikes at once, unless its `at` is later."""
         checked = load_model(_Injection, {"fault": fault}).fault
         self._scenario.check_fault(checked)
         with self._lock:

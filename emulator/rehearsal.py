@@ -12,6 +12,7 @@ from emulator.flight import origin_beneath
 from emulator.hardware.attached import Hardware, with_true_master
 from emulator.observers import Observer, Observers
 from emulator.outputs import Outcome, Outputs
+from emulator.postflight import after_rehearsal
 from emulator.world import World
 from emulator.world.world import flights_of
 from hil.links import CentreLink
@@ -51,6 +52,8 @@ class Rehearsal:
         self.hardware = Hardware(scenario, self.description, self.notes)
         self.world = World(scenario, self.description, flights, self.hardware.make_site)
         self.kind = "bench" if self.hardware.racks else "rehearsal"
+        self.smooth = self.export = False
+        """Whether the run is smoothed when it is over, and whether its measurements are written as CSV."""
         self._numbers = count()
 
     def run(
@@ -67,11 +70,13 @@ class Rehearsal:
         """Run to the end. On Ctrl-C or a failure, what there is so far is still written."""
         usual = report and self.kind == "rehearsal"
         with Outputs(self.scenario, self.description, folder, self.kind, self.notes, report=usual) as outputs:
+            finish = after_rehearsal(self.scenario, outputs, folder, smooth=self.smooth, export=self.export)
             watching = Observers([*outputs.observers, *observers])
             controls = controls or Controls(self.scenario)
             with self.hardware.attached(folder, controls, outputs.extras):
                 free_running = free_running or self.hardware.is_real
                 self._loop(link, watching, outputs, controls, free_running, on_progress)
+            finish()
         if folder and report and not usual:
             from emulator.report.bench import write_bench_report
 
@@ -115,9 +120,9 @@ class Rehearsal:
                 else:
                     pacer.wait_until(elapsed_ns / 1e9)
             if early:
-                watching.observe("out", now_ns - tick_ns, early)
+                watching.observe("out", now_ns - tick_ns, early.copy())
                 world.deliver(early)
-                early = []
+                early.clear()
 
             batch = world.advance(elapsed_ns)
             batch.append((End if last else Tick)(sender=WORLD, number=next(self._numbers), now_ns=now_ns))

@@ -4,10 +4,12 @@ import math
 import os
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from heapq import merge
 from pathlib import Path
 from typing import Any
 
-import msgspec
+from msgspec import to_builtins
+from msgspec.structs import replace
 
 from devices.description import RangeDescription
 from devices.errors import InputError
@@ -69,7 +71,7 @@ class Difference:
             if all(queues):
                 (first_ns, one), (second_ns, other) = (queue.popleft() for queue in queues)
                 if one != other and (
-                    unlike := _first_unlike(*msgspec.to_builtins([one, other]), self._tolerance)
+                    unlike := _first_unlike(to_builtins(one), to_builtins(other), self._tolerance)
                 ):
                     self._note(min(first_ns, second_ns), one, *unlike)
 
@@ -89,8 +91,6 @@ class Difference:
 def compare_recordings(
     one: Recording, other: Recording, tolerance: float = TOLERANCE
 ) -> dict[str, Any] | None:
-    from heapq import merge
-
     def answers(side: int, recording: Recording) -> Iterator[tuple[int, int, Message]]:
         return ((time_ns, side, message) for direction, time_ns, message in recording if direction == "out")
 
@@ -137,7 +137,7 @@ class Replay:
                     watching.observe(direction, time_ns, [message])
                 else:
                     if isinstance(message, Hello) and self._description:
-                        message = msgspec.structs.replace(message, range=description.to_plain())
+                        message = replace(message, range=description.to_plain())
                     batch.append(message)
                 if direction == "in" and isinstance(message, Hello | Tick | End):
                     if controls.wait_while_paused():

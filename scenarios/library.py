@@ -33,7 +33,7 @@ def load_scenario(source: Source, overrides: Overrides = (), seed: int | None = 
 
 
 def load_saved(text: str) -> Scenario:
-    """The scenario in a recording. If files that it names are gone, it opens without what they fed the world."""
+    """The scenario in a recording. If files that it names are gone, it opens without them."""
     written = parse_yaml(text, Place("the recorded scenario", Path())).plain(Path())
     try:
         return load_scenario(written)

@@ -21,6 +21,7 @@ from devices.timescales import parse_utc
 from scenarios.aircraft import AircraftSpec
 from scenarios.expectations import Expectation
 from scenarios.hardware import AnyTimekeeper, check_ports, check_strike
+from scenarios.requirements import Requirements
 
 FORMAT = 1
 MAX_STATIONS, MAX_TIMEKEEPERS, MAX_AIRCRAFT = 128, 64, 16
@@ -80,6 +81,8 @@ class Scenario(Spec):
     centre: CentreSettings = CentreSettings()
     faults: Annotated[tuple[AnyFault, ...], Field(max_length=1000)] = ()
     expect: Annotated[tuple[Expectation, ...], Field(max_length=1000)] = ()
+    requirements: Requirements = ()
+    """The accuracy that `rangelab plan` and `rangelab campaign` check."""
 
     @property
     def master(self) -> str:
@@ -115,10 +118,14 @@ class Scenario(Spec):
                 ("stations",), f"their rates add up to {rate_hz:g} Hz, and the limit is {MAX_TOTAL_RATE_HZ}."
             )
         for name, station in self.stations.items():
-            _check_name(("stations", name, "timekeeper"), "timekeeper", station.timekeeper, self.timekeepers)
+            for key in station.TIMEKEEPERS:
+                _check_name(("stations", name, key), "timekeeper", getattr(station, key), self.timekeepers)
+            station.check_timekeepers(self.timekeepers, ("stations", name))
             _check_name(("stations", name, "aircraft"), "aircraft", station.aircraft, self.fleet)
         for place, fault in enumerate(self.faults):
             self.check_fault(fault, ("faults", place))
+        for place, requirement in enumerate(self.requirements):
+            _check_name(("requirements", place, "aircraft"), "aircraft", requirement.aircraft, self.fleet)
         for place, expectation in enumerate(self.expect):
             for key, names in (
                 ("aircraft", self.fleet),
@@ -163,7 +170,8 @@ class Scenario(Spec):
             master=self.master,
             timekeepers=tuple(keeper.describe(name) for name, keeper in self.timekeepers.items()),
             stations=tuple(
-                station.describe(name, frame, aircraft[0]) for name, station in self.stations.items()
+                station.on_range(station.describe(name, frame, aircraft[0]), self.timekeepers)
+                for name, station in self.stations.items()
             ),
             aircraft=aircraft,
             centre=self.centre,

@@ -86,7 +86,8 @@ def print_summary(outcome: Outcome) -> None:
         lines.append(
             [
                 "Track",
-                f"{summary['position_rms_m']:.3g} m RMS and {worst:.3g} m at worst from {summary['settle_s']:.3g} s on{honesty}",
+                f"{summary['position_rms_m']:.3g} m RMS and {worst:.3g} m at worst "
+                f"from {summary['settle_s']:.3g} s on{honesty}",
             ]
         )
     if summary.get("smoothed_rms_m") is not None:
@@ -102,7 +103,8 @@ def print_summary(outcome: Outcome) -> None:
         lines.append(
             [
                 "Pacing",
-                f"{pacing['late']:.0f} of {pacing['waits']:.0f} ticks late, {format_seconds(pacing['worst_lateness_s'])} at worst",
+                f"{pacing['late']:.0f} of {pacing['waits']:.0f} ticks late, "
+                f"{format_seconds(pacing['worst_lateness_s'])} at worst",
             ]
         )
     print_table(lines)

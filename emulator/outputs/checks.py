@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from devices.events import ALARMS
 from devices.units import format_seconds
 from emulator.outputs import measures as m
+from emulator.outputs.coverage import spent_by_state_s, tracking_share
 from emulator.outputs.series import Stretch
 from scenarios.expectations import ANY_ALARM, LIMITS, Expectation
 from scenarios.schema import Scenario
@@ -39,6 +40,7 @@ _FIGURES = {
     "lock_within_s": _Figure("Time to lock", m.LockTime, m.true_offsets_s, format_seconds),
     "mtie_s": _Figure("MTIE", m.Mtie, m.true_offsets_s, format_seconds),
 }
+_COVERAGE = ("tracking_share", "gap", "mode")
 
 
 def _verdict(what: str, limit: str, measured: str, passed: bool, value: float | None) -> dict[str, Any]:
@@ -72,8 +74,38 @@ class _Check:
             share = counts.get("used", 0) / max(counts.get("received", 0), 1)
             what = f"Share of measurements used{f' from {station}' if station else ''}"
             yield _verdict(what, f"at least {least:.1%}", f"{share:.1%}", share >= least, share)
+        elif self._limit in _COVERAGE:
+            yield self._of_coverage(summary["stations"], span)
         else:
             yield from self._of_events(summary["events"], span)
+
+    def _of_coverage(self, stations: dict[str, Any], span: str) -> dict[str, Any]:
+        expectation, wanted = self._expectation, getattr(self._expectation, self._limit)
+        spent_s = {
+            name: spent_by_state_s(station["coverage"], self._from_s, self._to_s)
+            for name, station in stations.items()
+            if expectation.station in (None, name)
+        }
+        where = (f" of {expectation.station}" if expectation.station else "") + span
+        if self._limit == "tracking_share":
+            share, name = min(
+                ((tracking_share(own), name) for name, own in spent_s.items()), default=(0.0, "")
+            )
+            measured = f"{share:.1%}" + (f" ({name})" if len(spent_s) > 1 else "")
+            return _verdict(
+                f"Tracking share{where}", f"at least {wanted:.1%}", measured, share >= wanted, share
+            )
+        tracking, least_s = self._limit == "mode", expectation.lasting_s or 0.0
+        longest_s = max((own.get((tracking, wanted), 0.0) for own in spent_s.values()), default=0.0)
+        others = sorted({why for own in spent_s.values() for had, why in own if had == tracking and why})
+        never = f"never (only {', '.join(others)})" if others else "never"
+        return _verdict(
+            f"{self._limit.capitalize()} '{wanted}'{where}",
+            f"for at least {format_seconds(least_s)}" if least_s else "at some time",
+            format_seconds(longest_s) if longest_s else never,
+            longest_s > 0 and longest_s >= least_s,
+            longest_s,
+        )
 
     def _of_figure(self, span: str) -> dict[str, Any]:
         expectation, figure, limit = (
@@ -82,7 +114,7 @@ class _Check:
             getattr(self._expectation, self._limit),
         )
         values = {name: measure.value() for name, measure in self.measures.items()}
-        name = max(
+        name = (min if expectation.exceeds else max)(
             values, key=lambda name: math.inf if values[name] is None else values[name] or 0.0, default=""
         )
         value, what = values.get(name), figure.words
@@ -97,9 +129,9 @@ class _Check:
         measured += f" ({name})" if len(values) > 1 else ""
         return _verdict(
             what + span,
-            f"at most {figure.show(limit)}",
+            f"{'above' if expectation.exceeds else 'at most'} {figure.show(limit)}",
             measured,
-            value is not None and value <= limit,
+            value is not None and (value > limit if expectation.exceeds else value <= limit),
             value,
         )
 
@@ -147,7 +179,7 @@ class Checks:
         self._checks = [
             _Check(scenario, expectation, limit)
             for expectation, limit in wanted
-            if truth or limit not in _FIGURES or limit == "track_gap_s"
+            if truth or limit not in (*_FIGURES, *_COVERAGE) or limit == "track_gap_s"
         ]
         self.unchecked = len(wanted) - len(self._checks)
 

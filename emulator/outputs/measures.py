@@ -74,7 +74,7 @@ class Measure:
 
 class Rms(Measure):
     def _take(self, t_s: Floats, values: Floats) -> None:
-        self._figure += values @ values
+        self._figure += float(values @ values)
 
     def _result(self) -> float:
         return math.sqrt(self._figure / self._count)

@@ -140,7 +140,7 @@ class Summary:
         notes = list(notes)
         if not self._ended:
             notes.append(
-                f"The run stopped early, after {self._seconds(self._now_ns):.1f} s of {scenario.duration_s:g} s."
+                f"The run stopped after {self._seconds(self._now_ns):.1f} s of {scenario.duration_s:g} s."
             )
         elif scenario.stations and not self._points:
             notes.append(
@@ -148,7 +148,7 @@ class Summary:
             )
         if self._hellos > 1:
             notes.append(
-                "The centre was restarted: its counts are those since then, and `arrived` is that of the whole run."
+                "The centre was restarted: its counts begin there, and `arrived` covers the whole run."
             )
         if self._checks.unchecked:
             notes.append(f"{self._checks.unchecked} expectations need the truth, and were not checked.")

@@ -3,6 +3,7 @@
 import csv
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class _Table:
         self._path = path
         path.write_text(",".join(columns) + "\n", encoding="utf-8")
 
-    def _append(self, form: str, *columns: list[object]) -> None:
+    def _append(self, form: str, *columns: Any) -> None:
         with self._path.open("a", encoding="utf-8") as file:
             file.write("".join([form % row for row in zip(*columns, strict=True)]))
 
@@ -70,8 +71,8 @@ class TrackTable(_Table):
             [points.state, np.degrees(lat_rad), np.degrees(lon_rad), height_m, points.sigmas, true]
         )
         form = "%r,%s,%s" + ",%.4f" * 9 + ",%.9f,%.9f,%.4f" + ",%.4g" * 9 + ",%.4f" * true.shape[1] + "\n"
-        names: list[object] = [self._names[place] for place in points.aircraft.tolist()]
-        self._append(form, points.t_s.tolist(), [*utc_texts(points.time_ns)], names, *figures.T.tolist())
+        names = [self._names[place] for place in points.aircraft.tolist()]
+        self._append(form, points.t_s.tolist(), utc_texts(points.time_ns), names, *figures.T.tolist())
 
 
 class ClockTable(_Table):
@@ -91,7 +92,7 @@ class ClockTable(_Table):
         super().__init__(path, columns + ["true_offset_s"] * truth)
 
     def add(self, points: ClockPoints) -> None:
-        names: list[object] = [self._names[place] for place in points.timekeeper.tolist()]
+        names = [self._names[place] for place in points.timekeeper.tolist()]
         columns = [
             points.t_s.tolist(),
             utc_texts(points.time_ns),

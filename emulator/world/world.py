@@ -13,12 +13,13 @@ from devices.faults.links import LinkFault
 from devices.faults.receivers import ReceiverFault
 from devices.faults.stations import StationFault
 from devices.faults.timekeepers import PowerLoss, TimekeeperFault
-from devices.messages import WORLD, Clocks, Correction, Coverage, Message, Truth
+from devices.messages import WORLD, Clocks, Correction, Coverage, Cue, Measurement, Message, Truth
 from devices.oscillators import Oscillator, PhaseRecord, PhaseRecordSpec
 from devices.receiver import Receiver
 from devices.timekeeper import Timekeeper
 from emulator.flight import Flight, build_flight
 from emulator.world.aircraft import Aircraft
+from emulator.world.gnss import gnss_ticks
 from emulator.world.network import Network
 from emulator.world.site import Site
 from emulator.world.station import Station
@@ -77,16 +78,25 @@ class World:
             master = self.sites[scenario.master].timekeeper if self.sites else None
             oscillator = Oscillator(spec.oscillator, seed, name, _record(spec.oscillator.record))
             timekeeper = Timekeeper(spec, sheet, oscillator, master, seed, self._start_ns)
-            receiver = spec.receiver and Receiver(spec.receiver, seed, name, _record(spec.receiver.record))
+            receiver = (
+                Receiver(spec.receiver, seed, name, _record(spec.receiver.record)) if spec.receiver else None
+            )
             self.sites[name] = make_site(
                 self._env, self.network, timekeeper, receiver, spec.link, seed, self._start_ns
             )
         self.stations: dict[str, Station] = {}
+        keepers = {name: site.timekeeper for name, site in self.sites.items()}
         for station in description.stations:
-            model = Station(
-                scenario, station, self._aircraft[station.aircraft], self.network, self._note_coverage
-            )
-            self.sites[scenario.stations[station.name].timekeeper].on_ticks(station.rate_hz, model.sample)
+            aircraft, notes = self._aircraft[station.aircraft], (self._note_coverage, self._note_film)
+            model = Station(scenario, station, aircraft, self.network, keepers, *notes)
+            if station.timekeeper:
+                self.sites[station.timekeeper].on_ticks(station.rate_hz, model.sample)
+            else:
+                self._env.process(
+                    gnss_ticks(
+                        self._env, keepers[self._master], self._start_ns, station.rate_hz, model.sample
+                    )
+                )
             self.stations[station.name] = model
         for fault in scenario.faults:
             self.add_fault(fault)
@@ -117,16 +127,19 @@ class World:
             names = [fault.timekeeper] if fault.timekeeper else [] if fault.station else list(self.sites)
             stations = {station for name in names for station in self._stations_of(name)}
             stations |= {self.stations[fault.station]} if fault.station else set()
+            stations |= set() if fault.timekeeper or fault.station else set(self.stations.values())
             paths = [path for name in names for path in (self.sites[name].uplink, self.sites[name].downlink)]
-            for path in (*paths, *(station.uplink for station in stations)):
+            paths += [path for station in stations for path in (station.uplink, station.downlink)]
+            for path in paths:
                 path.faults.append(fault)
         elif isinstance(fault, CentreRestart):
             self._at(fault.at_s, lambda: setattr(self, "restart_due", True))
 
     def _add_power_loss(self, fault: PowerLoss) -> None:
         def fail() -> None:
-            for station in self._stations_of(fault.timekeeper):
-                station.lose(fault.at_s, "no power")
+            for station in self.stations.values():
+                if station.sheet.timekeeper == fault.timekeeper:
+                    station.lose_power(fault.at_s)
 
         self._at(fault.at_s, fail)
         self._at(fault.end_s, self.sites[fault.timekeeper].timekeeper.restart)
@@ -144,6 +157,9 @@ class World:
             )
         )
 
+    def _note_film(self, frame: Measurement) -> None:
+        self._coverage.append(frame)
+
     def advance(self, elapsed_ns: int) -> list[Message]:
         """Run up to a time, and give what has reached the centre."""
         env = self._env
@@ -160,12 +176,17 @@ class World:
                     site.correct(message)
                 else:
                     self.network.counts["misaddressed"] += 1
+            elif type(message) is Cue:
+                if station := self.stations.get(message.station):
+                    station.point(message)
+                else:
+                    self.network.counts["misaddressed"] += 1
             elif type(message) is Clocks:
                 masters = (name for name, estimate in message.estimates.items() if estimate.state == "master")
                 self._master = next((name for name in masters if name in self.sites), self._master)
 
     def truth(self) -> list[Message]:
-        """Where everything truly is, and each change of coverage since the last call."""
+        """Where everything truly is, and each change of coverage and frame of film since the last call."""
         t_s = self._env.now / 1e9
         offsets_s = {name: site.timekeeper.offset_s(t_s) for name, site in self.sites.items()}
         if master_s := offsets_s[self._master]:

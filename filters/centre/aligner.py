@@ -31,7 +31,7 @@ class _Shift(NamedTuple):
 class Aligner:
     def __init__(self, situation: Situation, tracks: Tracks) -> None:
         self._situation, self._tracks = situation, tracks
-        self._clocks = np.unique(situation.clock_of[situation.is_ground[:-4]]).tolist()
+        self._clocks = np.unique(situation.clock_of[situation.is_ground]).tolist()
         self._due_s = dict.fromkeys(self._clocks, -math.inf)
         self._pause_s = dict.fromkeys(self._clocks, 0.0)
 
@@ -176,3 +176,4 @@ class Aligner:
         situation.clocks[situation.master].confirmed_s = situation.now_s
         for aircraft in range(len(situation.description.aircraft)):
             self._tracks.drop(aircraft, "it was started on a wrong clock")
+            situation.tracker.forget_history(aircraft)

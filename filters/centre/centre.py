@@ -6,10 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from devices.arrays import Floats
+from devices.assumptions import as_assumed
 from devices.description import RangeDescription
 from devices.messages import CENTRE, Comparison, End, Hello, Measurement, Message, Result, Status, Tick, Track
 from filters.centre.aligner import Aligner
 from filters.centre.intake import Intake
+from filters.centre.pointing import Pointing
 from filters.centre.pulses import Pulses
 from filters.centre.situation import Situation
 from filters.centre.small_steps import SmallSteps
@@ -33,7 +35,7 @@ class Centre:
     """
 
     def __init__(self, description: RangeDescription, keep: Callable[[Floats], object] | None = None) -> None:
-        self._situation = situation = Situation(description)
+        self._situation = situation = Situation(as_assumed(description))
         self._tracker = situation.tracker
         self._intake = Intake(situation)
         self._tracks = Tracks(situation)
@@ -42,6 +44,7 @@ class Centre:
         self._pulses = Pulses(situation)
         self._stations = Stations(situation, self._intake.stations)
         self._timekeeping = Timekeeping(situation)
+        self._pointing = Pointing(situation)
         self._keep = keep
         self._timed = self._tracker.clock_model != NONE
         self._period_ns = description.centre.track_interval_ns
@@ -100,6 +103,7 @@ class Centre:
         if on_second or jumped:
             self._timekeeping.announce(steer=on_second)
         self._put_out_tracks(elapsed_ns)
+        self._pointing.cue()
 
     def _catch_up(self) -> None:
         situation = self._situation
@@ -191,7 +195,7 @@ class Centre:
 
 
 def _tally(verdicts: list[int], **others: int) -> dict[str, int]:
-    """`received` is `used`, `rejected` and `late` together. The keys after those say why rows were rejected."""
+    """`received` is `used`, `rejected` and `late` together. Further keys say why rows were rejected."""
     reasons = dict(others)
     for reason, count in zip(col.VERDICTS, verdicts, strict=True):
         reasons[reason] = reasons.get(reason, 0) + count

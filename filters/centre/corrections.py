@@ -41,7 +41,7 @@ class Helm:
             situation.outbox.append(replace(self._pending, number=next(situation.numbers)))
             if elapsed_s > _COMPLAIN_AFTER_S and not self._complained and estimate.state != "silent":
                 self._complained = True
-                detail = f"{self._clock.name} has not acknowledged correction {self._pending.serial}. It is sent again."
+                detail = f"{self._clock.name} has not acknowledged a correction, which is being repeated."
                 situation.report(
                     "correction_unacknowledged", self._clock.name, detail, onset_s=self._decided_s
                 )

@@ -100,7 +100,7 @@ def _fit(tracker: Tracker, rows: Floats, ages_s: Floats, timing_s2: Floats, gues
     else:
         return None
     spread = np.sqrt(np.abs(covariance.diagonal()))
-    agree = ~(np.abs(residuals) > 4 * np.sqrt(variances)).any(axis=1)
+    agree = np.sum(np.abs(residuals) > 4 * np.sqrt(variances), axis=1) == 0
     # A filter can take over only where its linear model holds across what is still unknown.
     return Fix(state, spread, agree) if np.linalg.norm(spread[:3] + spread[3:6]) < 0.15 * reach_m else None
 

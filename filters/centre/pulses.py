@@ -15,7 +15,7 @@ _RUN = 4
 _TRUST_AFTER = 15
 HOLDOVER_AFTER_S = 3.5
 # No healthy oscillator changes its frequency by more at once.
-_LARGEST_FREQUENCY_JUMP = 2e-5
+_LARGEST_FREQUENCY_JUMP = 3e-5
 _REPEAT_AFTER_S = 120.0
 
 
@@ -53,7 +53,7 @@ class Pulses:
                 and not receiver.in_holdover
             ):
                 receiver.in_holdover = True
-                detail = f"{record.name} has had no usable pulse since {record.pulsed_s:.0f} s, and runs on by itself."
+                detail = f"{record.name} has had no usable pulse since {record.pulsed_s:.0f} s."
                 situation.report("holdover", record.name, detail, onset_s=record.pulsed_s)
 
     def _note(self, clock: int, row: Floats) -> None:
@@ -158,5 +158,5 @@ class Pulses:
             receiver.run.clear()
             situation.clocks[clock].reopened_serial = situation.tracker.serial
         size, name = format_seconds(abs(error_s)), situation.clocks[situation.master].name
-        detail = f"GNSS time is {size} {'behind' if error_s > 0 else 'ahead of'} where {name}, the master, puts it."
+        detail = f"GNSS time is {size} {'behind' if error_s > 0 else 'ahead of'} where the master puts it."
         situation.report("gnss_offset", name, detail + situation.likely_cause(error_s), error_s, onset_s)

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from itertools import count
 
-import numpy as np
-
 from devices.arrays import Floats
 from devices.description import RangeDescription
 from devices.messages import CENTRE, Event, Message, Status
@@ -16,7 +14,7 @@ from filters.tracking.model import GROUND
 from filters.tracking.tracker import Tracker
 
 # How long a master that has jumped is measured like any other clock, before it defines range time again.
-_REBASE_AFTER_S = 15.0
+_REBASE_AFTER_S = 40.0
 
 
 @dataclass(slots=True, eq=False)
@@ -51,8 +49,7 @@ class Situation:
         self.gnss = len(description.timekeepers)
         self.master = [keeper.name for keeper in description.timekeepers].index(description.master)
         self.clock_of = self.tracker.model.sources["clock"].copy()
-        # Padded, so that the negative source of a decision finds False.
-        self.is_ground = np.append(self.tracker.model.sources["kind"] == GROUND, [False] * 4)
+        self.is_ground = self.tracker.model.sources["kind"] == GROUND
         self.now_s = self.began_s = -math.inf
         self.rebase_s = math.inf
         self.rejected_stations: set[int] = set()
@@ -69,7 +66,7 @@ class Situation:
         return max(0, self.description.start_ns + round(time_s * NS_PER_S))
 
     def ground_rows(self, rows: Floats) -> Floats:
-        return rows[self.is_ground[rows[:, col.SOURCE].astype(int)]]
+        return rows.compress(col.from_sources(rows, self.is_ground), axis=0)
 
     def report(
         self, kind: str, subject: str, detail: str, value_s: float | None = None, onset_s: float | None = None
@@ -140,7 +137,7 @@ class Situation:
             (
                 f" {cause}"
                 for size_s, cause in causes.items()
-                if abs(abs(error_s) - size_s) < 0.02 + 1e-7 * size_s
+                if abs(abs(error_s) - size_s) < 0.06 + 1e-7 * size_s
             ),
             "",
         )

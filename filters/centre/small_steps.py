@@ -1,58 +1,74 @@
-"""Finding a clock error that is too small for the gate, from how each clock's rows lean along the track."""
+"""Finding a clock error that is too small for the gate. Two tests, each a sum that should be unit noise.
+
+The *lean* is a clock's innovations weighted by their slope in time. It shows a step at once, before the
+track and the slow errors have soaked it up. The *creep* is the sum of the filter's changes to the clock's
+offset, against the variance that they removed. It shows what is left afterwards.
+"""
 
 import math
 
 import numpy as np
 
-from devices.arrays import Floats
+from devices.arrays import Floats, Ints
 from devices.units import format_seconds
 from filters.centre.situation import Situation
 from filters.tracking import rows as col
 
-_WINDOWS_S = np.array([2, 6, 24])
-_SIGMAS = 6.0
+_LEAN_WINDOWS_S, _LEAN_SIGMAS = np.array([2, 6, 24]), 6.0
+_CREEP_WINDOWS_S, _CREEP_SIGMAS = np.array([8, 24, 72]), 5.5
 # A second slip the same way within this time is put down to the clock's frequency.
 _SAME_DRIFT_S = 150.0
+_COARSEST_S = 5e-3
+# Evidence that could not measure an offset to this is too thin to judge by.
+_THIN_S = 0.02
 
 
 class SmallSteps:
-    """A score test. With right clocks, innovations weighted by their slope in time sum to unit noise."""
-
     def __init__(self, situation: Situation) -> None:
         self._situation = situation
-        sources = len(situation.clock_of)
         self._membership = np.eye(len(situation.clocks))[situation.clock_of]
-        # Score and information of each source, for each of the last seconds, newest first.
-        self._seconds = np.zeros((_WINDOWS_S[-1], 2, sources))
+        # For each of the last seconds, newest first: score and information by source...
+        self._leans = np.zeros((_LEAN_WINDOWS_S[-1], 2, len(situation.clock_of)))
+        # ...and the change of offset and the variance removed, by clock.
+        self._creeps = np.zeros((_CREEP_WINDOWS_S[-1], 2, len(situation.clocks)))
+        self._expected_s, self._expected = -math.inf, self._creeps[0].copy()
+        audits = situation.tracker.model.clocks["audit"].tolist()
+        self._audits = {clock: state for clock, state in enumerate(audits) if state >= 0}
         self._last: dict[int, tuple[float, float]] = {}
         self._quiet_until_s = -math.inf
 
-    def review(self, used: Floats, sources: np.ndarray) -> None:
+    def review(self, used: Floats, sources: Ints) -> None:
         """Take the rows that have been used and have settled in the last second."""
-        situation, seconds = self._situation, self._seconds
-        if situation.now_s < self._quiet_until_s:
-            return
-        seconds[1:] = seconds[:-1]
+        if self._situation.now_s >= self._quiet_until_s and (
+            found := self._lean(used, sources) or self._creep()
+        ):
+            self._accept(*found)
+            self.forget()
+
+    def forget(self) -> None:
+        """What has not settled yet may still be from before a jump."""
+        self._leans[:] = self._creeps[:] = 0
+        self._quiet_until_s = self._situation.now_s + self._situation.tracker.window_s + 1
+
+    def _lean(self, used: Floats, sources: Ints) -> tuple[int, float, float] | None:
+        leans = self._leans
+        leans[1:] = leans[:-1]
         for part, column in enumerate((col.SCORE, col.INFORMATION)):
-            seconds[0, part] = np.bincount(sources, used[:, column], seconds.shape[2])
-        sums = seconds.cumsum(axis=0)[_WINDOWS_S - 1]
+            leans[0, part] = np.bincount(sources, used[:, column], leans.shape[2])
+        sums = leans.cumsum(axis=0)[_LEAN_WINDOWS_S - 1]
         scores, informations = (sums @ self._membership).transpose(1, 0, 2)
-        if not (scores**2 > _SIGMAS**2 * informations).any():
-            return
+        if not (scores**2 > _LEAN_SIGMAS**2 * informations).any():
+            return None
         # A track that lags a manoeuvre makes every clock lean alike; a step makes one lean against the rest.
         informations += 1e-9
         others = informations.sum(axis=1, keepdims=True) - informations + 1e-9
         slips_s = scores / informations - (scores.sum(axis=1, keepdims=True) - scores) / others
         apart = slips_s / np.sqrt(1 / informations + 1 / others)
         strength = np.minimum(np.abs(scores) / np.sqrt(informations), apart * np.sign(scores))
-        window, clock = np.unravel_index(strength.argmax(), strength.shape)
-        if strength[window, clock] > _SIGMAS and self._stations_agree(sums[window], int(clock)):
-            self._accept(int(clock), slips_s[window, clock], float(_WINDOWS_S[window]))
-
-    def forget(self) -> None:
-        """What has not settled yet may still be from before a jump."""
-        self._seconds[:] = 0
-        self._quiet_until_s = self._situation.now_s + self._situation.tracker.window_s + 1
+        window, clock = divmod(int(strength.argmax()), strength.shape[1])
+        if strength[window, clock] > _LEAN_SIGMAS and self._stations_agree(sums[window], clock):
+            return clock, slips_s[window, clock], float(_LEAN_WINDOWS_S[window])
+        return None
 
     def _stations_agree(self, sums: Floats, clock: int) -> bool:
         """Whether the clock's other stations see what its most insistent one does, as far as they can."""
@@ -61,21 +77,51 @@ class SmallSteps:
         slip_s, rest = scores[loudest] / informations[loudest], informations.sum() - informations[loudest]
         return bool(slip_s**2 * rest < 16 or (scores.sum() - scores[loudest]) / (slip_s * rest) > 0.35)
 
+    def _offsets(self, time_s: float) -> Floats:
+        """Each clock's offset and its variance; for one that pulses hold fast, those of its audit state."""
+        tracker = self._situation.tracker
+        mean, covariance = tracker.clocks(time_s, settled=True)
+        offsets = np.array([mean[::2], covariance.diagonal()[::2]])
+        if audited := [
+            clock for clock in self._audits if time_s - self._situation.clocks[clock].pulsed_s < 5
+        ]:
+            belief, states = tracker.settled(), [self._audits[clock] for clock in audited]
+            offsets[:, audited] = belief.mean[states], belief.covariance[states, states]
+        return offsets
+
+    def _creep(self) -> tuple[int, float, float] | None:
+        creeps, settled_s = self._creeps, self._situation.tracker.settled_s
+        (offsets_s, variances_s2), expected = self._offsets(settled_s), self._expected
+        # Not while the model is far from linear, nor across a second in which the state was changed or reset.
+        judged = (
+            (expected[1] < _COARSEST_S**2) & (expected[1] > variances_s2) & (expected[1] < 2 * variances_s2)
+        )
+        creeps[1:] = creeps[:-1]
+        creeps[0] = offsets_s - expected[0], expected[1] - variances_s2
+        creeps[0] *= judged * (abs(settled_s - self._expected_s) < 0.01)
+        self._expected_s, self._expected = settled_s + 1, self._offsets(settled_s + 1)
+        changes_s, removed_s2 = creeps.cumsum(axis=0)[_CREEP_WINDOWS_S - 1].transpose(1, 0, 2)
+        strength = np.abs(changes_s) / np.sqrt(removed_s2 + (variances_s2 / _THIN_S) ** 2 + 1e-60)
+        window, clock = divmod(int(strength.argmax()), strength.shape[1])
+        if strength[window, clock] < _CREEP_SIGMAS:
+            return None
+        slip_s = changes_s[window, clock] * (1 + variances_s2[clock] / removed_s2[window, clock])
+        return clock, slip_s, float(_CREEP_WINDOWS_S[window])
+
     def _accept(self, clock: int, slip_s: float, window_s: float) -> None:
         situation, record = self._situation, self._situation.clocks[clock]
-        onset_s = situation.tracker.settled_s - window_s / 2
+        onset_s = max(situation.tracker.settled_s - window_s / 2, situation.began_s)
         last_s, last_slip_s = self._last.get(clock, (-math.inf, 0.0))
         self._last[clock] = situation.now_s, slip_s
-        size = format_seconds(abs(slip_s))
+        size, sigma_s = format_seconds(abs(slip_s)), min(4 * abs(slip_s), 0.5)
         if situation.now_s - record.pulsed_s < situation.tracker.window_s + 2:
             why = f"The receiver of {record.name} claims lock, but the trajectory puts it about {size} out."
             situation.distrust(clock, True, why, -slip_s)
-            situation.reopen(clock, onset_s, 4 * abs(slip_s), abs(slip_s) / 30)
+            situation.reopen(clock, onset_s, sigma_s, abs(slip_s) / 30)
         elif situation.now_s - last_s < _SAME_DRIFT_S and slip_s * last_slip_s > 0:
-            situation.reopen(clock, onset_s, 4 * abs(slip_s), 4 * abs(slip_s) / (situation.now_s - last_s))
+            situation.reopen(clock, onset_s, sigma_s, sigma_s / (situation.now_s - last_s))
             detail = f"{record.name} has slipped again, by about {size}: its frequency has changed."
             situation.report("frequency_jump", record.name, detail, onset_s=last_s)
         else:
-            situation.reopen(clock, onset_s, 4 * abs(slip_s))
+            situation.reopen(clock, onset_s, sigma_s)
             situation.blame(clock, slip_s, onset_s, "its stations lean along the track, so the size is rough")
-        self.forget()

@@ -30,7 +30,9 @@ class Stations:
     def __init__(self, situation: Situation, senders: dict[str, Sender]) -> None:
         self._situation, description = situation, situation.description
         self._senders = list(senders.values())
-        self._watches = [_Watch(part.name) for part in (*description.stations, *description.timekeepers)]
+        self._watches = [
+            _Watch(name) for name in (*senders, *(clock.name for clock in situation.clocks[:-1]))
+        ]
         self._patience_s = [max(3.0, 4 / station.rate_hz) for station in description.stations]
         self._serial = 0
         self._any_noisy = self._any_failing = False
@@ -68,7 +70,8 @@ class Stations:
                 watch.noisy = True
                 detail = (
                     f"The {self._channel(source, ratios.argmax())} of {watch.name} is at least "
-                    f"{math.exp(ratios.max() / 2):.1f} times as noisy as its data sheet. Its weight is lowered to match."
+                    f"{math.exp(ratios.max() / 2):.1f} times as noisy as its data sheet. "
+                    "Its weight is lowered to match."
                 )
                 situation.report("noise_high", watch.name, detail)
             elif watch.noisy and ratios.max() < _QUIET:
@@ -134,7 +137,9 @@ class Stations:
                 watch.wild_s.clear()
             watch.wild_s = [*watch.wild_s[-_WILD_COUNT:], row[col.EPOCH]]
             if len(watch.wild_s) == _WILD_COUNT:
-                detail = f"{watch.name} gives isolated values more than {_WILD_SIGMAS:g} sigmas out. They are rejected."
+                detail = (
+                    f"{watch.name} gives lone values over {_WILD_SIGMAS:g} sigmas out. They are rejected."
+                )
                 situation.report("wild_points", watch.name, detail, onset_s=watch.wild_s[0])
 
     def _report_failing(self, source: int, rejected: Floats | None) -> None:
@@ -143,14 +148,14 @@ class Stations:
         if rejected is None:
             window_s = situation.tracker.window_s
             detail = (
-                f"The measurements of {name} are not within {window_s:g} s of the present, and cannot be used. "
+                f"The measurements of {name} are over {window_s:g} s from the present, and are not used. "
                 "If its link is that slow, lengthen centre.window."
             )
             situation.report("late_data", name, detail, onset_s=onset_s)
             return
         situation.rejected_stations.add(source)
         channel, residual = self._channel(source, int(rejected[-1, col.WORST])), rejected[-1, col.RESIDUAL]
-        what = f"its {channel} is {residual:+.3g} {BY_CHANNEL[channel].si_unit} out, and no clock error explains that"
+        what = f"its {channel} is {residual:+.3g} {BY_CHANNEL[channel].si_unit} out, and no clock error fits"
         if not math.isfinite(residual):
             what = "its values are missing or not numbers"
         situation.report("station_rejected", name, f"{name} is rejected: {what}.", onset_s=onset_s)

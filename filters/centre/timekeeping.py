@@ -122,7 +122,7 @@ class Timekeeping:
                 "master" if own == master else state,
             )
             if steer and keeper.steer:
-                # Against range time, which differs from the master's reading only while a jump of it is mended.
+                # Against range time, which is the master's reading unless that has jumped.
                 spreads = (math.sqrt(max(covariance[part][part], 0.0)) for part in (own, own + 1))
                 helm.steer(ClockEstimate(mean[own], next(spreads), mean[own + 1], next(spreads), state))
         time_ns = situation.instant_ns(situation.now_s)

@@ -66,7 +66,8 @@ class Tracks:
     def _recent(self, aircraft: int, until_s: float, span_s: float) -> Floats:
         rows = self._situation.ground_rows(self._situation.tracker.between(until_s - span_s, until_s))
         verdicts = rows[:, col.VERDICT]
-        return rows[(rows[:, col.AIRCRAFT] == aircraft) & (verdicts != col.LATE) & (verdicts != col.EARLY)]
+        usable = (rows[:, col.AIRCRAFT] == aircraft) & (verdicts != col.LATE) & (verdicts != col.EARLY)
+        return rows.compress(usable, axis=0)
 
     def _choices(self, sources: Ints, need_master: bool) -> Iterator[Bools]:
         """All stations, then fewer and fewer, in case a clock or a station is wrong."""
@@ -100,7 +101,8 @@ class Tracks:
         self._waiting_s[aircraft] = min(self._waiting_s[aircraft], situation.now_s)
         waited_s = situation.now_s - self._waiting_s[aircraft]
         self._retry_s[aircraft] = situation.now_s + (0.25 if waited_s < 5 else 0.95)
-        need_master = situation.master in clocks and waited_s < _WAIT_FOR_MASTER_S
+        coming = self._recent(aircraft, situation.now_s, tracker.window_s + 1)
+        need_master = waited_s < _WAIT_FOR_MASTER_S and bool(tracker.of_clock(coming, situation.master).any())
         if passing is not None:
             need_master = situation.master in situation.clock_of[passing]
         for chosen in self._choices(sources, need_master):
@@ -110,6 +112,7 @@ class Tracks:
             if fix := first_fix(tracker, rows[chosen], time_s, offsets_s[chosen], timing_s2[chosen]):
                 if passing is not None:
                     self.drop(aircraft, "most stations agree with one another and not with it")
+                    tracker.forget_history(aircraft)
                 # The fit serves only as a place to linearise: a wide prior leaves the rest to the filter.
                 sigmas = 5 * fix.sigmas[:6] + 3 * np.abs(fix.state[3:]) * math.sqrt(timing_s2[chosen].min())
                 situation.decide(col.START, aircraft, time_s, *fix.state, *sigmas)
@@ -118,6 +121,13 @@ class Tracks:
 
     def _started(self, aircraft: int, time_s: float, serials: Floats, sources: Ints) -> None:
         situation, description = self._situation, self._situation.description
+        # A new track would accept anything, so stations that the fix does not vouch for wait until it is firm.
+        for source, station in enumerate(description.stations):
+            vouched = source in sources or (
+                not situation.is_ground[source] and situation.clock_of[source] in situation.clock_of[sources]
+            )
+            if not vouched and station.aircraft == description.aircraft[aircraft]:
+                situation.decide(col.BAR, source, time_s, time_s + 1.0)
         rows = situation.tracker.between(time_s - self._spans_s.max(), situation.tracker.settled_s)
         rows[np.isin(rows[:, col.SERIAL], serials), col.VERDICT] = col.USED
         name, stations = (

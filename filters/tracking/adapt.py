@@ -9,6 +9,8 @@ from filters.tracking.model import GROUND, INERTIAL, Belief, Model
 _BATCH = 4
 # How far the logarithm of the noise power wanders from one batch to the next, as a variance.
 _WANDER = 0.02
+# A channel that is over 50 times as noisy as its data sheet is broken, and is left to the gate.
+_LOUDEST = 2 * math.log(50)
 # A station that has failed for this long is at fault itself, and is no witness of a manoeuvre.
 _WITNESS_S = 3.0
 
@@ -23,8 +25,12 @@ def follow_noise(
     wide = residual * residual > 9 * variance
     follows_wide = notes.alarm >= 1
     notes.last = residual
-    if not square < math.inf or residual * residual > 32 * square + 25 * variance:
+    if not square < 1e100:
         return
+    notes.level = 0.8 * notes.level + 0.2 * min(residual * residual, 1e6 * variance)
+    notes.roughness = 0.8 * notes.roughness + 0.2 * min(square, 1e4 * variance)
+    if notes.level > 6 * notes.roughness + 9 * variance:
+        return  # large and smooth: a wrong clock or a wrong track
     notes.alarm = 0.8 * notes.alarm + wide
     if notes.alarm > 2.2:
         notes.variance = max(notes.variance, 0.3)
@@ -40,7 +46,7 @@ def follow_noise(
         log_ratio, notes.variance = update_log_ratio(
             0.99 * notes.log_ratio, spread, notes.known / _BATCH, fresh, notes.squares, _BATCH
         )
-        notes.log_ratio = min(max(log_ratio, 0.0), 20.0)
+        notes.log_ratio = min(max(log_ratio, 0.0), _LOUDEST)
         ratio = math.exp(notes.log_ratio)
         # Within twice the data sheet's power, the sheet is the better estimate.
         notes.excess = max(0.0, min(ratio - 1, 2 * (ratio - 2)))
@@ -49,7 +55,7 @@ def follow_noise(
 
 @leaf_kernel
 def manoeuvre_span_s(model: Model, belief: Belief, source: int, aircraft: int, time_s: float) -> float:
-    """A row has failed the gate. For how long may the aircraft have outflown the model? Zero if it has not."""
+    """A row has failed the gate. For how long, if at all, has the aircraft outflown the model?"""
     notes, clock = belief.sources[source], model.sources[source].clock
     since_s, confirmed_s = time_s - notes.passed_s, belief.tracks[aircraft].confirmed_s
     if notes.fails < 1:

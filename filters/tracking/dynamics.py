@@ -5,6 +5,8 @@ The blocks are independent processes, so each may stand at its own instant.
 
 import math
 
+import numpy as np
+
 from devices.arrays import Floats
 from devices.compiled import leaf_kernel
 from filters.tracking.model import Belief, Model
@@ -55,10 +57,10 @@ def move_state(state: Floats, at: int, dt_s: float, transition: tuple[float, flo
 @leaf_kernel
 def mirror(covariance: Floats, at: int, count: int) -> None:
     """Copy rows into their columns. Exact symmetry is what keeps rounding errors from growing."""
-    for state in range(at, at + count):
-        row, column = covariance[state], covariance[:, state]
-        for other in range(len(row)):
-            column[other] = row[other]
+    for other in range(len(covariance)):
+        for state in range(count):
+            place = np.uint64(at + state)  # unsigned, which spares a check for counting from the end
+            covariance[other, place] = covariance[place, other]
 
 
 @leaf_kernel

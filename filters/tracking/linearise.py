@@ -108,9 +108,9 @@ def _unmodelled(
         speed_blur += covariance[velocity, velocity]
         for other in range(3):
             seen += gradient[axis] * gradient[other] * covariance[position, at + other]
-    variance = 2 * settings.sigma_mps2**2 / settings.tau_s * span_s * wander
+    variance: float = 2 * settings.sigma_mps2**2 / settings.tau_s * span_s * wander
     variance += timing * (product + timing * bend * bend / 2)
-    blur = max(blur_m2, 0.0) / (range_m * range_m)
+    blur: float = max(blur_m2, 0.0) / (range_m * range_m)
     if code == eq.RANGE:
         return variance + blur * blur_m2 / 2
     if code == eq.RANGE_RATE:
@@ -143,10 +143,10 @@ def linearise_station(model: Model, belief: Belief, row: Floats, linear: Linear)
 
     # The sample was taken `lag_s` before the epoch.
     range_m = max(eq.distance_m(site, point), 1e-3)
-    since_s = row[col.EPOCH] - belief.times_s[own]
+    since_s, audit = row[col.EPOCH] - belief.times_s[own], model.clocks[source.clock].audit
     lag_s = row[col.EPOCH] - row[col.STAMP] + range_m * site[eq.SLOWNESS]
     if settings.clock_model != NONE:
-        lag_s += mean[own] + since_s * mean[own + 1]
+        lag_s += mean[own] + since_s * mean[own + 1] + (mean[audit] if audit >= 0 else 0.0)
     back = motion_transition(-lag_s, max(settings.tau_s, lag_s))
     if settings.clock_model == LINEAR:
         back = (0.0, -lag_s, 1 + lag_s / settings.tau_s)
@@ -181,6 +181,8 @@ def linearise_station(model: Model, belief: Belief, row: Floats, linear: Linear)
         by_offset = 0.0 if settings.clock_model == NONE else -rate
         _add_term(linear, count, own, by_offset)
         _add_term(linear, count, own + 1, by_offset * since_s)
+        if audit >= 0:
+            _add_term(linear, count, audit, by_offset)
         for axis in range(3):
             if source.survey >= 0:
                 _add_term(linear, count, source.survey + axis, -gradient[axis])
@@ -201,7 +203,7 @@ def linearise_station(model: Model, belief: Belief, row: Floats, linear: Linear)
 def compare_rows(
     model: Model, rows: Floats, states: Floats, linear: Linear, residuals: Floats, gradients: Floats
 ) -> None:
-    """Each row against the aircraft's state beside it, with no estimate of errors. A missing channel is NaN."""
+    """Each row against the aircraft's state beside it, with no estimate of errors."""
     attitude, values = linear.point[9:], linear.point[15:]
     for place in range(len(rows)):
         row = rows[place]

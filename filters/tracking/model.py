@@ -25,6 +25,9 @@ MAX_OFFSET_SIGMA_S = 1.0
 GROUND, INERTIAL, PULSE = range(3)
 NONE, LINEAR, QUADRATIC = range(3)
 NEVER_S = -1e18
+# A clock with a receiver has an audit state: an offset that its stations see and its pulses do not. It is
+# too small to touch the track, but the way it moves shows whether the trajectory contradicts the receiver.
+_AUDIT_SIGMA_S = 1e-6
 
 
 def _table(whole: str = "", real: str = "") -> np.dtype[Any]:
@@ -35,10 +38,10 @@ def _table(whole: str = "", real: str = "") -> np.dtype[Any]:
 _SETTINGS = _table("clock_model adapt clocks_at gnss", "sigma_mps2 tau_s gate clock_step_s")
 _SOURCE = _table("kind clock channels survey misalignment transmitter")
 _CHANNEL = _table("fast slow bias scale", "white bias_mean fresh total")
-_CLOCK = _table(real="q1_s q2_per_s sigma_s tau_s")
+_CLOCK = _table("audit", "q1_s q2_per_s sigma_s tau_s")
 _TRACK_NOTES = _table(real="active confirmed_s")
-_SOURCE_NOTES = _table(real="fails passed_s seen_s aircraft")
-_NOISE_NOTES = _table(real="log_ratio variance excess last alarm squares known count")
+_SOURCE_NOTES = _table(real="fails passed_s seen_s barred_s aircraft")
+_NOISE_NOTES = _table(real="log_ratio variance excess last alarm level roughness squares known count")
 
 
 class Model(NamedTuple):
@@ -46,7 +49,7 @@ class Model(NamedTuple):
     sources: Table
     """The stations, then one receiver for each timekeeper."""
     channels: Table
-    """By source and channel. `fresh` is the variance that is new in each sample, `total` that of all parts."""
+    """By source and channel. `fresh` is the variance that is new in each sample, `total` all of it."""
     codes: Ints
     sites: Floats
     clocks: Table
@@ -119,11 +122,13 @@ def build_model(description: RangeDescription) -> Model:
         )
 
     clocks = np.zeros(gnss + 1, _CLOCK)
+    clocks["audit"] = -1
     for clock, keeper in enumerate(keepers):
         sources[len(stations) + clock] = PULSE, clock, keeper.receiver is not None, -1, -1, -1
         if keeper.receiver:
             channels[len(stations) + clock, 0] = states.channel(keeper.receiver, 1.0)
-        clocks[clock] = keeper.q1_s, keeper.q2_per_s, keeper.offset_sigma_s, keeper.offset_tau_s or 0.0
+        audit = states.constant(_AUDIT_SIGMA_S) if keeper.receiver and stations else -1
+        clocks[clock] = audit, keeper.q1_s, keeper.q2_per_s, keeper.offset_sigma_s, keeper.offset_tau_s or 0.0
         # What is said of the master is its error against GNSS time.
         at = clocks_at + 2 * (gnss if keeper.name == description.master else clock)
         states.priors[at : at + 2] = (keeper.offset_sigma_s, math.inf), (keeper.frequency_sigma, math.inf)
@@ -173,6 +178,6 @@ def prior_belief(model: Model, master: int, time_s: float) -> Belief:
     belief.covariance[offsets, offsets] = np.minimum(drifted, MAX_OFFSET_SIGMA_S**2)
     belief.times_s[:] = time_s
     belief.master[0] = master
-    belief.sources["passed_s"] = belief.sources["seen_s"] = NEVER_S
+    belief.sources["passed_s"] = belief.sources["seen_s"] = belief.sources["barred_s"] = NEVER_S
     belief.noise["variance"], belief.noise["last"] = 0.1, np.nan
     return belief

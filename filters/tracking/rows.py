@@ -5,7 +5,7 @@ Times are seconds of range time since the start. Decisions are rows too, so that
 
 import numpy as np
 
-from devices.arrays import Floats
+from devices.arrays import Bools, Floats
 
 # What arrives. STAMP is the reading less REMOVED (steering and measured jumps) and the station's delay.
 STAMP, SOURCE, AIRCRAFT, REMOVED, VALUES, ATTITUDE, SIGMAS, INPUT_WIDTH = 0, 1, 2, 3, 4, 10, 13, 19
@@ -17,11 +17,12 @@ RESIDUAL, SPREAD, WORST, SCORE, INFORMATION, WIDTH = 22, 23, 24, 25, 26, 27
 PENDING, USED, REJECTED, LATE, EARLY, NO_TRACK, WATCHED = range(7)
 VERDICTS = ("early", "used", "outlier", "late", "early", "no_track", "distrusted")
 
-# A decision has one of these as its SOURCE, and its subject (an aircraft or a clock) as its AIRCRAFT.
-START, DROP, OPEN, REBASE = -1, -2, -3, -4
+# A decision has one of these as its SOURCE, and its subject (aircraft, clock or station) as its AIRCRAFT.
+START, DROP, OPEN, REBASE, BAR = -1, -2, -3, -4, -5
 """START: VALUES are the nine of the state, and SIGMAS those of position and velocity.
 OPEN: VALUES are variances to add to a clock's offset and frequency.
 REBASE: the clock becomes the master. VALUES are its offset and frequency from now on; NaN keeps them.
+BAR: the station is not to be used until the time in VALUES.
 """
 
 
@@ -30,3 +31,10 @@ def decision(kind: int, subject: int, time_s: float, *values: float) -> Floats:
     row[:VALUES] = time_s, kind, subject, 0.0
     row[VALUES : VALUES + len(values)] = values
     return row
+
+
+def from_sources(rows: Floats, wanted: Bools) -> Bools:
+    """Which rows are from the wanted sources. No decision is."""
+    sources = rows[:, SOURCE].astype(int)
+    chosen: Bools = wanted.take(sources, mode="clip") & (sources >= 0)
+    return chosen

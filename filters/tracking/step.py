@@ -54,6 +54,8 @@ def decide(model: Model, belief: Belief, row: Floats, spare: Floats) -> None:
     move_clocks(model, belief, row[col.EPOCH])
     if kind == col.REBASE:
         _rebase(model, belief, row, spare)
+    elif kind == col.BAR:
+        belief.sources[subject].barred_s = row[col.VALUES]
     elif kind == col.OPEN:
         for part in range(2):
             state = settings.clocks_at + 2 * subject + part
@@ -110,7 +112,7 @@ def take_row(model: Model, belief: Belief, row: Floats, linear: Linear, innovati
     index, aircraft, time_s = int(row[col.SOURCE]), int(row[col.AIRCRAFT]), row[col.EPOCH]
     settings, source, notes = model.settings[0], model.sources[index], belief.sources[index]
     is_pulse = source.kind == PULSE
-    if not is_pulse and not belief.tracks[aircraft].active:
+    if not is_pulse and (not belief.tracks[aircraft].active or time_s < notes.barred_s):
         return col.NO_TRACK
     move_for_row(model, belief, index, -1 if is_pulse else aircraft, time_s)
     count = (

@@ -134,7 +134,7 @@ class Tracker:
 
     def of_clock(self, rows: Floats, clock: int) -> Bools:
         """Which of some rows that clock stamped."""
-        return np.append(self.model.sources["clock"] == clock, [False] * 4)[rows[:, col.SOURCE].astype(int)]
+        return col.from_sources(rows, self.model.sources["clock"] == clock)
 
     def rekey(self, offsets_s: Floats) -> bool:
         """Order the unsettled rows by newer estimates, where those have moved."""
@@ -144,7 +144,7 @@ class Tracker:
             return False
         settled_s = self.settled_s
         rows = self.between(settled_s, math.inf)
-        for clock in moved:
+        for clock in moved.tolist():
             keys_s[clock], own = offsets_s[clock], self.of_clock(rows, clock)
             rows[own, col.EPOCH] = np.maximum(rows[own, col.STAMP] - keys_s[clock], settled_s + 1e-5)
         self.reopen(rows)
@@ -154,10 +154,7 @@ class Tracker:
         """Take a measured jump off all that a clock has stamped since a row arrived."""
         rows, settled_s = self.rows, self.settled_s
         since = rows[:, col.SERIAL] >= from_serial
-        pulses = (
-            since
-            & np.append(self.model.sources["kind"] == PULSE, [False] * 4)[rows[:, col.SOURCE].astype(int)]
-        )
+        pulses = since & col.from_sources(rows, self.model.sources["kind"] == PULSE)
         own = since & self.of_clock(rows, clock) & (pulses | (self.clock_model != NONE))
         if clock == len(self.model.clocks) - 1:
             rows[pulses, col.VALUES] += jump_s
@@ -183,6 +180,9 @@ class Tracker:
         """From when to when `history_at` knows an aircraft. The span is empty if it has had no track."""
         times_s = self._store.history[aircraft, :, 0]
         return np.fmin.reduce(times_s, initial=math.inf), np.fmax.reduce(times_s, initial=-math.inf)
+
+    def forget_history(self, aircraft: int) -> None:
+        self._store.history[aircraft] = np.nan
 
     def history_at(self, aircraft: Floats, times_s: Floats) -> tuple[Floats, Floats]:
         """The past track and its variances at some instants. They are NaN where there was none."""
