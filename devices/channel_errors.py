@@ -87,13 +87,16 @@ class ErrorProcess:
         self._slow_decay, self._slow_kick = _step(slow, interval_s)
         self.jitter = math.hypot(self.white, self._fast_kick) or self._slow_kick
         """The sigma of what is new in each sample."""
+        self.draw = 0.0
+        """The white noise of the last reading, in sigmas."""
 
     def spoil(self, value: float, white: float) -> float:
         """The next reading of `value`, with white noise of the given sigma."""
         draws = self._draws
         self._fast = self._fast_decay * self._fast + self._fast_kick * next(draws)
         self._slow = self._slow_decay * self._slow + self._slow_kick * next(draws)
-        return self._gain * value + self._bias + self._fast + self._slow + white * next(draws)
+        self.draw = next(draws)
+        return self._gain * value + self._bias + self._fast + self._slow + white * self.draw
 
 
 def _step(part: Markov, interval_s: float) -> tuple[float, float]:

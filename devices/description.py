@@ -66,6 +66,8 @@ class StationDescription(Struct, frozen=True, kw_only=True):
     """For one-way Doppler, the timekeeper on board."""
     cue_delay_s: float | None = None
     """How long a cue takes to reach it. None: it needs no cues."""
+    own_sigmas: bool = False
+    """Its noise varies, so its samples carry `sigmas`."""
 
 
 class RangeDescription(Struct, frozen=True, kw_only=True):

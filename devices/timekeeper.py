@@ -7,7 +7,7 @@ from pydantic import Field
 
 from devices.description import TimekeeperDescription
 from devices.faults.base import Schedule
-from devices.faults.timekeepers import PowerLoss, TimekeeperFault
+from devices.faults.timekeepers import FrequencyJump, PowerLoss, TemperatureExcursion, TimekeeperFault
 from devices.link import LinkSpec
 from devices.messages import Correction
 from devices.oscillators import Oscillator, OscillatorField, OscillatorSpec
@@ -106,6 +106,16 @@ class Timekeeper:
                     t_s, self._start_ns, self.oscillator.spec.temperature_coefficient_per_k
                 )
         return offset_s
+
+    def carrier_s(self, t_s: float) -> float:
+        """The phase of a carrier made from its oscillator: no step or correction of the count touches it."""
+        phase_s = self.oscillator.phase_s(t_s) + (self._frequency * t_s if self._master else 0.0)
+        for fault in self.faults:
+            if t_s >= fault.at_s and isinstance(fault, FrequencyJump | TemperatureExcursion):
+                phase_s += fault.phase_s(
+                    t_s, self._start_ns, self.oscillator.spec.temperature_coefficient_per_k
+                )
+        return phase_s
 
     def steered_s(self, t_s: float) -> float:
         return self._steered_s + self.steered_frequency * (t_s - self._steered_at_s)

@@ -23,11 +23,15 @@ from devices.spec import (
 ANY_ALARM = "alarm"
 # The limits, and the keys that narrow each.
 LIMITS = {
-    **dict.fromkeys(("position_rms_m", "position_worst_m", "position_nees", "track_gap_s"), ("aircraft",)),
+    **dict.fromkeys(
+        ("position_rms_m", "position_worst_m", "position_nees", "track_gap_s"), ("aircraft", "exceeds")
+    ),
     **dict.fromkeys(("clock_rms_s", "clock_worst_s", "estimate_worst_s", "clock_sigmas"), ("timekeeper",)),
     "lock_within_s": ("timekeeper", "tolerance_s"),
     "mtie_s": ("timekeeper", "window_s"),
     "used_share": ("station",),
+    "tracking_share": ("station",),
+    **dict.fromkeys(("gap", "mode"), ("station", "lasting_s")),
     "event": ("subject", "within_s", "count"),
     "no_event": ("subject",),
 }
@@ -58,6 +62,12 @@ class Expectation(Spec):
     """The largest peak-to-peak change of the true offset in any `window`."""
     used_share: Probability | None = None
     """The least share of the whole run's measurements that the centre uses."""
+    tracking_share: Probability | None = None
+    """The least share of the time for which a station, or else each of them, has its aircraft."""
+    gap: str | None = None
+    """A reason for which a station must lose its aircraft, such as `below the horizon`."""
+    mode: str | None = None
+    """A mode in which a station must track, such as `infrared`."""
     event: str | None = None
     """A kind of event that must occur."""
     no_event: str | None = None
@@ -75,6 +85,10 @@ class Expectation(Spec):
     """How soon after `from` the event must come: the time to detect."""
     count: Annotated[int, Field(ge=1)] | None = None
     """Exactly how many such events there must be."""
+    lasting_s: _Interval = None
+    """How long the gap or the mode must last, all told."""
+    exceeds: bool | None = None
+    """The track's figure must be above the limit instead: to show that something does harm."""
     tolerance_s: _Interval = None
     window_s: Annotated[Seconds, Positive, Field(le=86_400)] | None = None
 

@@ -9,11 +9,12 @@ from devices.stations.camera import Camera
 from devices.stations.doppler import Doppler
 from devices.stations.interferometer import Interferometer
 from devices.stations.optical import Optical
+from devices.stations.pod import Pod
 from devices.stations.radar import Radar
 from devices.stations.telemetry import Telemetry
 
 AnyStation = Annotated[
-    Radar | Doppler | Interferometer | Optical | Camera | Telemetry, Field(discriminator="kind")
+    Radar | Doppler | Interferometer | Optical | Camera | Telemetry | Pod, Field(discriminator="kind")
 ]
 
 __all__ = ["AnyStation", "StationSpec"]

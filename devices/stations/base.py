@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
+from msgspec.structs import replace
 from pydantic import Field, model_validator
 
 from devices.channel_errors import ChannelErrors
-from devices.description import StationDescription, TimekeeperDescription
+from devices.description import StationDescription
 from devices.errors import InputError, suggest
 from devices.geodesy import Frame, Site
 from devices.horizon import Mask
@@ -15,7 +16,7 @@ from devices.link import LinkSpec
 from devices.pedestal import PedestalSpec
 from devices.spec import Hertz, KeyMistake, Metres, Name, NotNegative, Positive, Radians, Seconds, Spec
 from devices.stations.looks import Conditions, Look, Sensor
-from devices.timekeeper import Timekeeper
+from devices.timekeeper import Timekeeper, TimekeeperSpec
 
 MAX_RATE_HZ = 2000.0
 
@@ -51,7 +52,10 @@ class Surroundings(NamedTuple):
 
 
 Adjustment = Callable[[float, float, dict[str, float]], dict[str, float] | None]
-"""Takes the time, the range and a sample's values, and changes those. Returns any variances that it adds."""
+"""Takes the time, the range and a sample's values, and changes those.
+
+It may return, by channel, the variance that it has added, where that is not what `on_range` allowed for.
+"""
 
 
 class StationSpec(Spec):
@@ -62,12 +66,13 @@ class StationSpec(Spec):
     BAND: ClassVar[str] = "radio"
     TIMEKEEPERS: ClassVar[tuple[str, ...]] = ("timekeeper",)
     """The keys that name one."""
+    STAMPS_IN_GNSS_TIME: ClassVar[bool] = False
 
     kind: str
     preset: str | None = None
     """A typical instrument. Figures given here replace its figures."""
     at: Site
-    timekeeper: Name
+    timekeeper: Name | None
     rate_hz: Annotated[Hertz, Field(ge=0.01, le=MAX_RATE_HZ)] = 10.0
     errors: Errors
     aircraft: Name | None = None
@@ -93,6 +98,12 @@ class StationSpec(Spec):
             raise KeyMistake(("preset",), f"there is no preset '{name}'. {suggest(name, cls.PRESETS)}")
         return _overlaid(cls.PRESETS[name], written)
 
+    @model_validator(mode="after")
+    def _can_stamp(self) -> Self:
+        if self.timekeeper is None and not self.STAMPS_IN_GNSS_TIME:
+            raise KeyMistake(("timekeeper",), "expected the name of the timekeeper that stamps its samples.")
+        return self
+
     def describe(self, name: str, frame: Frame, aircraft: str) -> StationDescription:
         """What the centre is told of it. `aircraft` is the one that it follows unless it names its own."""
         east_m, north_m, up_m = self.at.position_m(frame).tolist()
@@ -106,13 +117,20 @@ class StationSpec(Spec):
             channels=tuple(errors.describe(channel) for channel, errors in self.errors.channels().items()),
             band=self.BAND,
             survey_sigma_m=self.survey_sigma_m,
+            own_sigmas=self.noise_varies,
         )
 
-    def with_clocks(
-        self, sheet: StationDescription, timekeepers: Mapping[str, TimekeeperDescription]
+    def check_timekeepers(self, timekeepers: Mapping[str, TimekeeperSpec], path: tuple[str, ...]) -> None:
+        """Refuse any that it names and cannot work with."""
+
+    def link_on(self, timekeepers: Mapping[str, TimekeeperSpec]) -> LinkSpec:
+        return self.link or (timekeepers[self.timekeeper].link if self.timekeeper else LinkSpec())
+
+    def on_range(
+        self, own: StationDescription, timekeepers: Mapping[str, TimekeeperSpec]
     ) -> StationDescription:
-        """The description, with what the oscillators add to its noise."""
-        return sheet
+        """Its description, with what follows from the oscillators and the links of the range."""
+        return own
 
     def sensor(self, usual: Look, conditions: Conditions) -> Sensor | None:
         """What it gives of an aircraft in plain view. None if that is always `usual`."""
@@ -123,9 +141,13 @@ class StationSpec(Spec):
         return None
 
     @property
-    def latency_s(self) -> float:
-        """How long after its stamp a sample is sent."""
-        return 0.0
+    def noise_varies(self) -> bool:
+        return False
+
+    @property
+    def latency_s(self) -> float | None:
+        """For a sample that is stamped on board, how long it takes to come down, travel time apart."""
+        return None
 
 
 class TrackerSpec(StationSpec):
@@ -149,6 +171,20 @@ class TrackerSpec(StationSpec):
     def lock_time_s(self) -> float:
         usual_s = 2.0 if self.pedestal or self.field_of_view_rad else 0.0
         return usual_s if self.reacquire_s is None else self.reacquire_s
+
+    def on_range(
+        self, own: StationDescription, timekeepers: Mapping[str, TimekeeperSpec]
+    ) -> StationDescription:
+        link = self.link_on(timekeepers)
+        down = link.from_centre or link
+        return replace(own, cue_delay_s=down.delay_s + down.jitter_s) if self.field_of_view_rad else own
+
+
+def noisier(own: StationDescription, white: float) -> StationDescription:
+    """A description with more white noise on each channel."""
+    return replace(
+        own, channels=tuple(replace(each, white=math.hypot(each.white, white)) for each in own.channels)
+    )
 
 
 def sheet(white: str | None, slow: str, tau: str, **others: Any) -> dict[str, Any]:

@@ -115,6 +115,10 @@ class Optical(ImagingSpec, TrackerSpec):
     laser: Laser | None = None
     infrared: Infrared | None = None
 
+    @property
+    def noise_varies(self) -> bool:
+        return self.infrared is not None
+
     @model_validator(mode="after")
     def _range_by_laser(self) -> Self:
         if self.laser and not self.errors.range:

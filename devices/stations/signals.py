@@ -22,31 +22,23 @@ class Signal(NamedTuple):
     """The power of the distance by which it falls."""
 
 
-class RadioSpec(StationSpec):
-    """A station that measures a signal from the aircraft."""
+class DownlinkSpec(StationSpec):
+    """A station that receives a signal from the aircraft. Data comes down whole, or not at all."""
 
     budget: LinkBudget | None = None
-    noise_at_reach: Annotated[Number, Field(ge=1, le=1000)] | None = None
-    """How many times its usual size the noise is on the weakest signal: 3 with a `budget`, else 1."""
-
-    @model_validator(mode="after")
-    def _has_reach(self) -> Self:
-        if (self.noise_at_reach or 1) > 1 and not (self.budget or self.reach_m):
-            raise KeyMistake(("noise_at_reach",), "give `budget` or `reach` with it.")
-        return self
 
     def signals(self, cross_section_m2: float) -> list[Signal]:
         """The ways in which it can have the aircraft. It takes the first that is in reach."""
         reach_m = self.budget.one_way_reach_m() if self.budget else self.reach_m or math.inf
         return [Signal("", reach_m, reach_m, 2)]
 
+    def _noise_factor(self) -> float:
+        return 1.0
+
     def sensor(self, usual: Look, conditions: Conditions) -> Sensor | None:
-        if not self.budget and not self.noise_at_reach:
+        signals, growth = self.signals(conditions.cross_section_m2), self._noise_factor() ** 2 - 1
+        if not self.budget and not growth:
             return None
-        signals, growth = (
-            self.signals(conditions.cross_section_m2),
-            (self.noise_at_reach or _USUAL_NOISE_AT_REACH) ** 2 - 1,
-        )
         # Thermal noise is in proportion to a channel's quickest error, which need not be white.
         sheets = [errors.describe(channel) for channel, errors in self.errors.channels().items()]
         quickest = [own.white or next(part.sigma for part in (own.fast, own.slow) if part) for own in sheets]
@@ -65,6 +57,26 @@ class RadioSpec(StationSpec):
             return OUT_OF_REACH
 
         return look
+
+
+class RadioSpec(DownlinkSpec):
+    """A station that measures the signal itself, and so gets noisier as that fades."""
+
+    noise_at_reach: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    """How many times its usual size the noise is on the weakest signal: 3 with a `budget`, else 1."""
+
+    @model_validator(mode="after")
+    def _has_reach(self) -> Self:
+        if (self.noise_at_reach or 1) > 1 and not (self.budget or self.reach_m):
+            raise KeyMistake(("noise_at_reach",), "give `budget` or `reach` with it.")
+        return self
+
+    def _noise_factor(self) -> float:
+        return self.noise_at_reach or (_USUAL_NOISE_AT_REACH if self.budget else 1.0)
+
+    @property
+    def noise_varies(self) -> bool:
+        return self._noise_factor() > 1
 
 
 class EchoSpec(RadioSpec, TrackerSpec):

@@ -34,12 +34,19 @@ def _sense(grid: Floats, since_s: float, site: Floats, codes: Ints, seen: Floats
     _interpolate(grid, since_s, seen)
     if site[eq.SLOWNESS]:
         _interpolate(grid, since_s - eq.distance_m(site, seen) * site[eq.SLOWNESS], seen)
-    seen[SIGHT], seen[SIGHT + 1], seen[SIGHT + 2] = eq.sight_line_m(site, seen)
+    seen[LOCAL], seen[LOCAL + 1], seen[LOCAL + 2] = eq.sight_line_m(site, seen)
+    for part in range(3, 9):
+        axis, vector = eq.AXES + 3 * (part % 3), part - part % 3
+        seen[LOCAL + part] = (
+            site[axis] * seen[vector] + site[axis + 1] * seen[vector + 1] + site[axis + 2] * seen[vector + 2]
+        )
+    seen[RANGE] = eq.distance_m(site, seen)
     eq.observe(site, codes, seen, seen[ATTITUDE:], seen[VALUES:], gradients)
 
 
-# What a station sees: the state, the attitude, its own misalignment, the line of sight and the true values.
-ATTITUDE, MISALIGNMENT, SIGHT, VALUES = 9, 12, 15, 18
+# What a station sees: the state, the attitude, its own misalignment, the state in its own axes, the
+# distance and the true values.
+ATTITUDE, MISALIGNMENT, LOCAL, RANGE, VALUES = 9, 12, 15, 24, 25
 
 
 class Aircraft:

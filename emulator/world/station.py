@@ -1,25 +1,37 @@
 """A station at work: on each tick of its timekeeper it measures its aircraft, if it has it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import count
 
 import numpy as np
 
 from devices import equations as eq
+from devices.arrays import Ints
 from devices.channel_errors import ErrorProcess
 from devices.description import StationDescription
 from devices.faults.base import Schedule
 from devices.faults.stations import Dropout, StationFault
 from devices.link import Path
-from devices.messages import Measurement
+from devices.messages import Cue, Measurement
 from devices.quantities import ATTITUDE, BY_CHANNEL, CODES
-from devices.streams import stream, uniforms
+from devices.stations.base import Surroundings
+from devices.stations.looks import Look
+from devices.stations.watch import Watch
+from devices.streams import normals, stream, uniforms
+from devices.timekeeper import Timekeeper
+from devices.units import SPEED_OF_LIGHT_MPS
 from emulator.world import aircraft as seen_at
-from emulator.world.aircraft import Aircraft
+from emulator.world.aircraft import LOCAL, VALUES, Aircraft
+from emulator.world.cues import Cues
 from emulator.world.network import Network
 from scenarios.schema import Scenario
 
-_ANTENNA_M = 5.0
+# Film is numbered from here, so that it neither repeats a live sample's number nor leaves a gap in them.
+FIRST_FRAME = 2**52
+_ANGLES = np.array([eq.AZIMUTH, eq.ELEVATION])
+_ROLL, _PITCH, _YAW = (angle.key for angle in ATTITUDE)
+_DROPOUT, _NO_POWER, _NO_SIGNAL = (Look(False, why) for why in ("dropout", "no power", "no signal"))
 
 
 class Station:
@@ -29,74 +41,157 @@ class Station:
         sheet: StationDescription,
         aircraft: Aircraft,
         network: Network,
+        timekeepers: Mapping[str, Timekeeper],
         on_coverage: Callable[[float, str, bool, str], None],
+        on_film: Callable[[Measurement], None],
     ) -> None:
         name, seed, spec = sheet.name, scenario.seed, scenario.stations[sheet.name]
-        self._sheet, self._aircraft, self._network, self._on_coverage = sheet, aircraft, network, on_coverage
-        frame = scenario.origin.frame()
-        self._site = eq.pack_site(
-            sheet, frame, scenario.atmosphere if scenario.propagation == "standard" else None
-        )
+        self.sheet, self._aircraft, self._network = sheet, aircraft, network
+        self._on_coverage, self._on_film = on_coverage, on_film
+        frame, conditions = scenario.origin.frame(), scenario.conditions(sheet.aircraft)
+        self._site = eq.pack_site(sheet, frame, scenario.atmosphere if conditions.propagation else None)
         self._site[: eq.AXES] += sheet.survey_sigma_m * stream(seed, "survey", name).standard_normal(3)
-        sea_m = min(0.0, frame.height_m)
-        self._height_m = max(float(frame.to_geodetic(sheet.position_m)[2]) - sea_m, _ANTENNA_M)
-        channels = spec.errors.channels()
-        self._codes = np.array([CODES[channel] for channel in channels])
+        self._seen, self._spare = np.zeros((2, VALUES + eq.MAX_CHANNELS))
+        if sheet.misalignment_sigma_rad:
+            turn_rad = sheet.misalignment_sigma_rad * stream(seed, "misalignment", name).standard_normal(3)
+            self._seen[seen_at.MISALIGNMENT : LOCAL] = turn_rad
+
         self._errors = {
             channel: ErrorProcess(errors, 1 / sheet.rate_hz, seed, "station", name, channel)
-            for channel, errors in channels.items()
+            for channel, errors in spec.errors.channels().items()
         }
+        self._codes = np.array([CODES[channel] for channel in self._errors])
         self._channels = [
-            (BY_CHANNEL[channel].key, errors.spoil, errors.white) for channel, errors in self._errors.items()
+            (BY_CHANNEL[channel].key, errors.spoil, errors.white, VALUES + place)
+            for place, (channel, errors) in enumerate(self._errors.items())
         ]
-        self._sends_attitude = sheet.kind == "telemetry"
-        self._seen = np.zeros(seen_at.VALUES + eq.MAX_CHANNELS)
-        self.uplink = Path(
-            spec.link or scenario.timekeepers[spec.timekeeper].link, "to_centre", seed, "station", name
+        # What the description adds to the instrument's noise, for errors that the adjustment makes.
+        self._allowed = {
+            own.channel: own.white**2 - self._errors[own.channel].white ** 2 for own in sheet.channels
+        }
+        self._sends_attitude = eq.FORCE <= self._codes[0] < eq.FORCE + 3
+        self._adjust = spec.adjustment(
+            Surroundings(
+                sheet, timekeepers, lambda t_s: self._true(t_s, self._codes), conditions.propagation, seed
+            )
         )
+
+        self._cues = Cues(lambda t_s: self._true(t_s, _ANGLES), scenario.centre.pointing.rate_hz)
+        self._watch = Watch(spec, sheet, frame, conditions, self._cues.miss_rad)
+        self._usual = self._watch.usual
+        self._needs = [
+            (timekeepers[keeper], _NO_POWER if key == "timekeeper" else _NO_SIGNAL)
+            for key in spec.TIMEKEEPERS
+            if (keeper := getattr(spec, key)) not in (None, sheet.timekeeper)
+        ]
+        self._plain = self._watch.plain and not self._needs
+        self._look: Look | None = None
+
+        link = spec.link_on(scenario.timekeepers)
+        self.uplink = Path(link, "to_centre", seed, "station", name)
+        self.downlink = Path(link, "from_centre", seed, "station", name)
+        self._latency_s, self._slowness = spec.latency_s, conditions.propagation / SPEED_OF_LIGHT_MPS
+        self._label = sheet.aircraft if len(scenario.fleet) > 1 else ""
         self.faults: Schedule[StationFault] = Schedule()
         self._fault_draws = uniforms(stream(seed, "station fault", name))
-        self._number = 0
-        self._obstacle: str | None = None
+        self._film_draws = normals(stream(seed, "film", name))
+        self._number, self._frames = 0, count(FIRST_FRAME)
 
-    def _beyond_horizon(self, east_m: float, north_m: float, up_m: float) -> bool:
-        if up_m > 0:
-            return False
-        radius_m, level_m = 4 / 3 * eq.EARTH_RADIUS_M, math.hypot(east_m, north_m)
-        height_m = max(self._height_m + up_m + level_m**2 / (2 * eq.EARTH_RADIUS_M), 0.0)
-        return level_m > math.sqrt(2 * radius_m) * (math.sqrt(height_m) + math.sqrt(self._height_m))
+    def _true(self, t_s: float, codes: Ints) -> list[float]:
+        self._aircraft.sense(t_s, self._site, codes, self._spare)
+        values: list[float] = self._spare[VALUES : VALUES + len(codes)].tolist()
+        return values
 
-    def lose(self, t_s: float, obstacle: str) -> None:
-        """Note why the station has not got the aircraft or, with no obstacle, that it has."""
-        if obstacle != self._obstacle:
-            self._obstacle = obstacle
-            self._on_coverage(t_s, self._sheet.name, not obstacle, obstacle)
+    def point(self, cue: Cue) -> None:
+        """Send a cue on its way."""
+        self._network.from_centre(self.downlink, cue, lambda: self._cues.receive(cue))
 
-    def sample(self, t_s: float, stamp_ns: int, steered_s: float) -> None:
-        self._aircraft.sense(t_s - self._sheet.delay_s, self._site, self._codes, self._seen)
-        seen = self._seen.tolist()
-        values = {
-            key: spoil(value, white)
-            for (key, spoil, white), value in zip(self._channels, seen[seen_at.VALUES :], strict=False)
-        }
-        obstacle = "below the horizon" if self._beyond_horizon(*seen[seen_at.SIGHT : seen_at.VALUES]) else ""
+    def lose_power(self, t_s: float) -> None:
+        self._watch.lose_lock()
+        self._note(t_s, _NO_POWER)
+
+    def _note(self, t_s: float, look: Look) -> None:
+        if self._look is None or look[:2] != self._look[:2]:
+            self._on_coverage(t_s, self.sheet.name, look.tracking, look.reason)
+        self._look = look
+
+    def _looked(self, t_s: float, stamp_ns: int, local: list[float], values: dict[str, float]) -> Look:
+        """What the station has of its aircraft. Any faults are added to `values`."""
+        self._cues.reading_ns = stamp_ns
+        look, failure = self._watch.look(t_s, local), None
+        for keeper, without in self._needs:
+            failure = failure if keeper.is_on(t_s) else without
         for fault in self.faults.active(t_s):
-            obstacle = "dropout" if isinstance(fault, Dropout) else obstacle
+            failure = _DROPOUT if isinstance(fault, Dropout) else failure
             jitters = {channel: errors.jitter for channel, errors in self._errors.items()}
             for channel, error in fault.errors(jitters, self._fault_draws).items():
                 values[BY_CHANNEL[channel].key] += error
-        if obstacle != self._obstacle:
-            self.lose(t_s, obstacle)
-        if obstacle:
+        if failure:
+            self._watch.lose_lock()
+        return failure or look
+
+    def _renoised(
+        self, values: dict[str, float], whites: Mapping[str, float], added: Mapping[str, float], film: bool
+    ) -> tuple[dict[str, float], dict[str, float] | None]:
+        """Some channels of a sample, with other white noise than usual; and the sigmas that say so."""
+        kept = {key: values[key] for key in (_ROLL, _PITCH, _YAW)} if self._sends_attitude else {}
+        sigmas = {}
+        for channel, white in whites.items():
+            key, errors, allowed = BY_CHANNEL[channel].key, self._errors[channel], self._allowed[channel]
+            own2, draw = max(white * white - allowed, 0.0), next(self._film_draws) if film else errors.draw
+            kept[key] = values[key] - errors.white * errors.draw + math.sqrt(own2) * draw
+            if film or channel in added or white != self._usual.live[channel]:
+                sigmas[key] = math.sqrt(own2 + added.get(channel, allowed))
+        return kept, sigmas or None
+
+    def sample(self, t_s: float, stamp_ns: int, steered_s: float) -> None:
+        sheet = self.sheet
+        self._aircraft.sense(t_s - sheet.delay_s, self._site, self._codes, self._seen)
+        seen, values = self._seen.tolist(), {}
+        # The errors move on whether or not there is a sample, so that a gap changes none that follow.
+        for key, spoil, white, place in self._channels:
+            values[key] = spoil(seen[place], white)
+        look = usual = self._usual
+        if not self._plain or seen[LOCAL + 2] < 0 or self.faults:
+            look = self._looked(t_s, stamp_ns, seen[LOCAL : seen_at.RANGE], values)
+        if look is not self._look:
+            self._note(t_s, look)
+        if not look.tracking:
             return
         if self._sends_attitude:
-            values.update(zip((angle.key for angle in ATTITUDE), seen[seen_at.ATTITUDE :], strict=False))
+            values[_ROLL], values[_PITCH], values[_YAW] = seen[seen_at.ATTITUDE : seen_at.MISALIGNMENT]
+        added, sigmas = self._adjust and self._adjust(t_s, seen[seen_at.RANGE], values), None
+        if added or look is not usual:
+            if look.recorded:
+                self._film(stamp_ns, steered_s, *self._renoised(values, look.recorded, {}, film=True))
+            if not look.live:
+                return
+            values, sigmas = self._renoised(values, look.live, added or {}, film=False)
         measurement = Measurement(
-            sender=self._sheet.name,
+            sender=sheet.name,
             number=self._number,
             stamp_ns=stamp_ns,
             values=values,
+            aircraft=self._label,
             steered_s=steered_s,
+            sigmas=sigmas,
         )
         self._number += 1
+        if self._latency_s is not None:
+            t_s += self._latency_s + seen[seen_at.RANGE] * self._slowness
         self._network.to_centre(self.uplink, t_s, measurement)
+
+    def _film(
+        self, stamp_ns: int, steered_s: float, values: dict[str, float], sigmas: dict[str, float] | None
+    ) -> None:
+        self._on_film(
+            Measurement(
+                sender=self.sheet.name,
+                number=next(self._frames),
+                stamp_ns=stamp_ns,
+                values=values,
+                aircraft=self._label,
+                steered_s=steered_s,
+                sigmas=sigmas,
+            )
+        )

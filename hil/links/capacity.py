@@ -24,7 +24,7 @@ from devices.quantities import ATTITUDE, BY_CHANNEL
 from hil.links.addresses import DEFAULT_BAUD, is_serial
 from hil.links.serial_lines import BITS_PER_BYTE, LineProtocol
 
-TICK_HZ, CUE_HZ, CLOCKS_HZ = 10.0, 1.0, 1.0
+TICK_HZ, CLOCKS_HZ = 10.0, 1.0
 _HEADROOM = 1.1
 _USUAL_BAUDS = (9600, 19_200, 38_400, 57_600, 115_200, 230_400, 460_800, 921_600, 2_000_000, 3_000_000)
 # Stand-ins of the usual length for a count, an instant, a quantity and a clock's figure.
@@ -39,12 +39,17 @@ def _line_bytes(message: Message) -> int:
     return sum(len(line) + len(str(_N)) - 1 for line in lines.unconfirmed.values())
 
 
-def _measurement(station: StationDescription) -> Measurement:
+def _measurement(station: StationDescription, description: RangeDescription) -> Measurement:
     quantities = [BY_CHANNEL[errors.channel] for errors in station.channels]
+    sigmas = {quantity.key: _X for quantity in quantities}
     if any(quantity.channel.startswith("force") for quantity in quantities):
         quantities += ATTITUDE
     values = {quantity.key: _X for quantity in quantities}
-    return Measurement(sender=station.name, number=_N, stamp_ns=_NS, values=values, steered_s=_SMALL)
+    return Measurement(
+        sender=station.name, number=_N, stamp_ns=_NS, values=values, steered_s=_SMALL,
+        aircraft=station.aircraft if len(description.aircraft) > 1 else "",
+        sigmas=sigmas if station.own_sigmas else None,
+    )  # fmt: skip
 
 
 def _traffic(description: RangeDescription) -> list[tuple[float, Message]]:
@@ -58,7 +63,9 @@ def _traffic(description: RangeDescription) -> list[tuple[float, Message]]:
             sender=CENTRE, number=_N, station=station.name, time_ns=_NS, range_m=_X, azimuth_rad=_X,
             elevation_rad=_X, azimuth_rate_radps=_X, elevation_rate_radps=_X,
         )  # fmt: skip
-        traffic += [(station.rate_hz, _measurement(station)), (CUE_HZ, cue)]
+        pointing = description.centre.pointing
+        cue_hz = pointing.rate_hz * (station.cue_delay_s is not None and pointing.source != "off")
+        traffic += [(station.rate_hz, _measurement(station, description)), (cue_hz, cue)]
     for keeper in description.timekeepers:
         name, steer_hz = keeper.name, keeper.steer / description.centre.steering.interval_s
         status = Status(sender=name, number=_N, stamp_ns=_NS, steered_s=_SMALL, steered_frequency=_SMALL)
