@@ -1,5 +1,7 @@
 """Writes the report of any output folder again."""
 
+import shutil
+import tempfile
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,9 +29,12 @@ def rebuild_report(folder: Path) -> Path:
     if not folder.is_dir():
         raise InputError(f"there is no folder {folder}. Give the folder that a command wrote.")
     if _was_killed(folder):
-        from emulator.report.recovery import report_from_recording
+        from emulator.report.recovery import recover
 
-        return report_from_recording(folder)
+        # Only report.html is written, so that whatever else survived stays as it is.
+        with tempfile.TemporaryDirectory() as scratch:
+            recover(folder, Path(scratch))
+            return shutil.copyfile(rebuild_report(Path(scratch)), folder / "report.html")
     kind = str(read_summary(folder).get("kind"))
     write = write_run_report if kind in _RUNS else None
     if not write and kind.isidentifier() and find_spec(f"{__package__}.{kind}"):

@@ -1,7 +1,5 @@
-"""The report of a run that was killed, or is still going, from its recording."""
+"""The results of a run that was killed, or is still going, from its recording."""
 
-import shutil
-import tempfile
 from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
@@ -14,9 +12,11 @@ from emulator.outputs import Outputs
 from emulator.recording import Recording
 from scenarios.library import load_saved
 
+_BENCH_LOGS = ("instruments.csv", "commands.csv")
 
-def report_from_recording(folder: Path) -> Path:
-    """Only report.html is written, so that whatever else survived stays as it is."""
+
+def recover(folder: Path, scratch: Path) -> None:
+    """Write into `scratch` what the run in `folder` would have left, had it stopped in good order."""
     recording = Recording(folder / "run.mcap")
     scenario = load_saved(recording.scenario_yaml)
     with suppress(OSError, InputError, UnicodeDecodeError):  # Only this copy has the injected faults.
@@ -25,11 +25,13 @@ def report_from_recording(folder: Path) -> Path:
     first = next((message for _, _, message in recording if isinstance(message, Truth | Tick | End)), None)
     if first is None:
         raise InputError(f"the run in {folder} stopped before it had recorded anything. Run it again.")
-    kind = "rehearsal" if isinstance(first, Truth) else "process"
-    notes = ["This report was rebuilt from the recording alone."]
-    with tempfile.TemporaryDirectory() as scratch:
-        with Outputs(scenario, scenario.describe(), Path(scratch), kind, notes, record=False) as outputs:
-            watching = Observers(outputs.observers)
-            for (direction, time_ns), entries in groupby(recording, key=itemgetter(0, 1)):
-                watching.observe(direction, time_ns, [message for _, _, message in entries])
-        return Path(shutil.copyfile(Path(scratch, "report.html"), folder / "report.html"))
+    logs = [folder / name for name in _BENCH_LOGS if (folder / name).is_file()]
+    kind = "bench" if logs else "rehearsal" if isinstance(first, Truth) else "process"
+    notes = ["This report was rebuilt from the recording."]
+    with Outputs(scenario, scenario.describe(), scratch, kind, notes, record=False, report=False) as outputs:
+        watching = Observers(outputs.observers)
+        for (direction, time_ns), entries in groupby(recording, key=itemgetter(0, 1)):
+            watching.observe(direction, time_ns, [message for _, _, message in entries])
+    for log in logs:
+        whole_lines, end, _ = log.read_bytes().rpartition(b"\n")
+        (scratch / log.name).write_bytes(whole_lines + end)

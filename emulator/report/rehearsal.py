@@ -25,6 +25,7 @@ from emulator.report.plots import Mark, Status
 from emulator.report.results import Results, vectors
 from emulator.report.wording import counted, format_elapsed, format_number
 
+_MOST_RECOVERIES = 5
 # Three is ideal. Slow errors make the mean over one run scatter widely about it.
 _OVERCONFIDENT_NEES = 9.0
 
@@ -56,6 +57,7 @@ def write_run_report(folder: Path | str) -> Path:
         figures=list(_figures(results))[:4],
         words=[
             *([*_cautions(summary), *words] or ["Nothing went wrong: the centre raised no alarm."]),
+            *(_offsets_found(summary) if processed else ()),
             *map(sentence, summary.get("notes", [])),
         ],
         sections=[
@@ -122,14 +124,14 @@ def _figures(results: Results) -> Iterator[Figure]:
             typical_m = float(np.nanmedian(np.linalg.norm(np.hstack(sigmas_m), axis=0)))
             note = "median 3-D σ, " + ("smoothed" if results.smoothed else "as tracked")
             yield Figure("Position uncertainty", format_number(typical_m, "m"), note)
-    for label, key in (("Worst clock at the end", "true_offset_s"), ("Largest clock offset", "offset_s")):
+    for label, key in (("Worst final offset", "true_offset_s"), ("Largest clock offset", "offset_s")):
         clocks = summary.get("timekeepers", {}).items()
         if offsets := [
             (abs(clock[key]), name, clock) for name, clock in clocks if clock.get(key) is not None
         ]:
             _, name, clock = max(offsets, key=lambda each: each[0])
             note = (
-                f"{name}, true offset"
+                f"{name}, from the master"
                 if key != "offset_s"
                 else f"{name}, σ {format_seconds(clock['sigma_s'])}"
             )
@@ -176,6 +178,18 @@ def _cautions(summary: dict[str, Any]) -> Iterator[str]:
         yield f"The run fell behind the wall clock on {counted(int(late), 'tick')}, by {worst} at worst."
 
 
+def _offsets_found(summary: dict[str, Any]) -> Iterator[str]:
+    found = []
+    for name, clock in summary.get("timekeepers", {}).items():
+        how = "" if clock.get("smoothed_offset_s") is None else "smoothed_"
+        offset_s, sigma_s = clock.get(f"{how}offset_s") or 0, clock.get(f"{how}sigma_s") or 0
+        if abs(offset_s) > 3 * sigma_s:
+            way = "ahead" if offset_s > 0 else "behind"
+            found.append(f"{name} {format_seconds(abs(offset_s))} {way} (σ {format_seconds(sigma_s)})")
+    if found:
+        yield f"Against the master, the clocks ended: {'; '.join(found)}."
+
+
 def _told(results: Results, faults: run_sections.Faults) -> Iterator[Told]:
     events = results.summary.get("events", [])
     yield from ((at_s, f"Fault injected: {fault_words(fault)}.") for at_s, fault in faults)
@@ -191,17 +205,18 @@ def _told(results: Results, faults: run_sections.Faults) -> Iterator[Told]:
 
 
 def _recoveries(results: Results) -> Iterator[Told]:
-    """When each clock that jumped was back within a hundredth of the jump, or its own bound."""
-    for event in [event for event in results.summary.get("events", []) if event["kind"] == "clock_step"][:5]:
-        name, clock = event["subject"], results.clocks.get(event["subject"], {})
-        if not event.get("value_s") or "true_offset_s" not in clock:
+    """When each clock that jumped was back within five of its usual sigmas."""
+    steps = [event for event in results.summary.get("events", []) if event["kind"] == "clock_step"]
+    for step in steps[:_MOST_RECOVERIES]:
+        name, clock = step["subject"], results.clocks.get(step["subject"], {})
+        if "true_offset_s" not in clock or not (near_s := 5 * np.nanmedian(clock["sigma_s"])):
             continue
-        near_s = max(abs(event["value_s"]) / 100, 3 * np.nanmedian(clock["sigma_s"]))
-        back = np.flatnonzero((clock["t_s"] >= event["t_s"]) & (np.abs(clock["true_offset_s"]) < near_s))
+        back = np.flatnonzero((clock["t_s"] >= step["t_s"]) & (np.abs(clock["true_offset_s"]) < near_s))
         if len(back):
             yield clock["t_s"][back[0]], f"{name} is back within {format_seconds(near_s)} of the master."
         else:
-            yield results.summary["duration_s"], f"{name} has still not been brought back after its step."
+            left = format_seconds(abs(clock["true_offset_s"][-1]))
+            yield clock["t_s"][-1], f"{name} ends {left} from the master, after its step."
 
 
 def _gaps(summary: dict[str, Any]) -> Iterator[Told]:

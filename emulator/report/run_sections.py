@@ -149,18 +149,25 @@ def _clock_plot(name: str, clock: Columns, marks: list[Mark]) -> LinePlot:
         series.append(Series("Smoothed", times_s, clock["smoothed_offset_s"], style="dashed"))
     # The scale is linear within the noise, where a logarithm would turn each change of sign into a cliff.
     floor_s = 10.0 ** max(math.ceil(math.log10(np.nanmin(bound_s[bound_s > 0]) / 3)), -12)
-    return LinePlot(name, TIME, Axis("Offset", "s", "symlog", floor=floor_s), series, marks=marks, half=True)
+    y = Axis("Offset", "s", "symlog", floor=floor_s)
+    if "true_offset_s" not in clock and len(found_s := offset_s[np.abs(offset_s) > 0]):
+        # An offset that nothing steers stays put, and only a close view shows how well it is known.
+        margin_s = 3 * float(np.nanmedian(bound_s))
+        if np.ptp(found_s) < 30 * margin_s:
+            y = Axis("Offset", "s", range=(found_s.min() - margin_s, found_s.max() + margin_s))
+    return LinePlot(name, TIME, y, series, marks=marks, half=True)
 
 
 def _all_clocks(followers: dict[str, Columns]) -> LinePlot:
     key = "true_offset_s" if all("true_offset_s" in clock for clock in followers.values()) else "offset_s"
     series = [
-        Series(name, clock["t_s"], np.maximum(np.abs(clock[key]), 1e-9)) for name, clock in followers.items()
+        Series(name, clock["t_s"], np.where(clock[key] == 0, np.nan, np.maximum(np.abs(clock[key]), 1e-9)))
+        for name, clock in followers.items()
     ]
     y = Axis("Size of the offset", "s", "log")
-    how = "truly" if key == "true_offset_s" else "by the centre's estimate"
+    how = "True" if key == "true_offset_s" else "Estimated"
     caption = "Ahead or behind. Anything under a nanosecond is drawn as one."
-    return LinePlot(f"How far each clock was from the master, {how}", TIME, y, series, caption=caption)
+    return LinePlot(f"{how} offsets from the master", TIME, y, series, caption=caption)
 
 
 def clocks(results: Results, faults: Faults) -> Section:
@@ -195,7 +202,7 @@ def clocks(results: Results, faults: Faults) -> Section:
         blocks.append(Timeline("State", dict(results.states), TIME))
     meaning = (
         "An offset is a timekeeper's reading minus the master's: positive is ahead. "
-        "Each timekeeper's own plot is linear near zero, and logarithmic beyond on both sides."
+        "Where it spans decades, its scale is linear near zero and logarithmic on both sides."
     )
     return Section("Clocks", [meaning, *blocks] if blocks else [])
 

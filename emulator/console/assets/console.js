@@ -58,7 +58,9 @@
   function showHeader() {
     document.title = `${state.name} · Rangelab console`;
     $("name").textContent = state.name;
-    showState(...state.finished ? ["info", "Finished"] : state.paused ? ["warn", "Paused"] : ["pass", state.hardware ? "Running with hardware" : "Running"]);
+    if (state.finished) showState(...state.t_s < state.duration_s - 1 ? ["warn", "Stopped early"] : ["info", "Finished"]);
+    else if (!state.t_s && !state.paused) showState("info", "Starting");
+    else showState(...state.paused ? ["warn", "Paused"] : ["pass", state.hardware ? "Running with hardware" : "Running"]);
     $("elapsed").textContent = `${state.t_s.toFixed(1)} s` + (state.duration_s ? ` of ${Math.round(state.duration_s)}` : "");
     $("utc").textContent = state.utc.replace("T", " ").replace("Z", " UTC");
     Object.assign($("progress"), { hidden: !state.duration_s, max: state.duration_s || 1, value: state.t_s });

@@ -40,7 +40,9 @@ const Panels = (() => {
       sight.y.push(station.position_m[1], track.position_m[1], null);
     }
     const now = state.tracks.map(({ position_m: [east, north] }, colour) => ({ name: "", x: [east], y: [north], style: "points", symbol: 0, size: 11, colour }));
-    const sites = state.stations.map(({ name, tracking, position_m: [east_m, north_m] }) => ({ name, east_m, north_m,
+    // Stations often share a site, so one without data is drawn on top, and marked in the label.
+    const sites = state.stations.toSorted((a, b) => b.tracking - a.tracking).map(({ name, tracking, position_m: [east_m, north_m] }) => ({
+      name: tracking ? name : `✕ ${name}`, east_m, north_m,
       ...(tracking ? { kind: "Tracking", symbol: 3, colour: "pass" } : { kind: "No data", symbol: 7, colour: "fail" }) }));
     return Plots.draw($("map"), { type: "map", height: innerWidth < 760 ? 340 : 400, sites, series: [...pathSeries(state, rowsOf, 2, 3, 5), sight, ...now] });
   }

@@ -62,14 +62,19 @@ const Plots = (() => {
       place = Math.log10;
       const [least] = axis.range ?? extent(lists.map((list) => list?.filter((v) => v > 0)));
       const decades = Math.log10(high / least);
-      Object.assign(layout, { type: "log", minorloglabels: "complete", minexponent: 4 });
-      if (decades > 1.5) layout.dtick = Math.ceil(decades * 30 / room);
+      Object.assign(layout, { type: "log", minexponent: 4 });
       if (least >= 1e-4 && high < 1e5) layout.exponentformat = "none";
-      else if (unit === "s" && decades > 1.5 && least < 1e-4 && least >= 1e-13 && high < 1e10) {
-        const stride = layout.dtick > 1 ? 3 : 1, ticks = [];
-        for (let k = -15; k <= 9; k += stride) ticks.push(10 ** k);
-        Object.assign(layout, { tickvals: ticks, ticktext: ticks.map((v) => quantity(v, unit)) });
-        titleUnit = "";
+      if (decades > 0.4 && decades < 60) {
+        const inSeconds = unit === "s" && least < 0.1 && least >= 1e-13, perDecade = room / decades, ticks = [];
+        const stride = perDecade >= 26 ? 1 : inSeconds ? 3 : Math.ceil(26 / perDecade);
+        const steps = decades < 0.9 ? [1, 1.5, 2, 3, 5, 7] : perDecade > 100 && decades < 3 ? [1, 2, 5] : [1];
+        for (let k = stride * Math.floor(Math.log10(least) / stride - 1); k <= Math.log10(high) + stride; k += stride) {
+          ticks.push(...steps.map((step) => Number(`${step}e${k}`)));
+        }
+        const spelt = (v) => (inSeconds ? quantity(v, unit) : layout.exponentformat === "none" ? String(v)
+          : v.toExponential().replace(/e\+?(.*)/, "×10<sup>$1</sup>").replace(/^1×/, "").replace("-", "−"));
+        Object.assign(layout, { tickvals: ticks, ticktext: ticks.map(spelt) });
+        if (inSeconds) titleUnit = "";
       }
     } else if (unit === "s" && peak > 0 && peak < 0.1) {
       const [size, name] = secondsUnit(peak);
@@ -241,7 +246,8 @@ const Plots = (() => {
       return { ...figure, height: 56 + 28 * rows.length, xaxis: x.layout, yaxis };
     }
     const tall = figure.map || grid;
-    const height = drawing.height ?? Math.round(tall ? Math.min(Math.max(width * 0.9, 300), 500) : width < 600 ? 270 : 310);
+    const squat = document.documentElement.classList.contains("paper") ? 0.8 : 1;
+    const height = drawing.height ?? Math.round(squat * (tall ? Math.min(Math.max(width * 0.9, 300), 500) : width < 600 ? 270 : 310));
     const span = (lists) => extent(lists).reduce((low, high) => high - low);
     const kilometres = figure.map && Math.max(span(xs), span(ys)) > 3000;
     const x = scaleOf(drawing.x ?? { label: "East", unit: "m", kilometres }, figure.map ? [[0, 1e4]] : xs, look, width / 2);

@@ -88,7 +88,7 @@ def test_it_says_what_happened_and_when(tmp_path):
     words, plots = read(write_run_report(make_folder(tmp_path)))
     expected = [
         "Passed", "1.73 m", "+25 ns", "99.9%", "At 60 s: Fault injected: phase step at hut (size 1 s)",
-        "At 61 s: hut: clock step of +1 s", "back within 10 ms",
+        "At 61 s: hut: clock step of +1 s", "back within 50 ns",
         'At 70 s: radar, "old" was without the aircraft for 30 s',
         "below the horizon", "Seed 7", "Rangelab 0.0.9",
     ]  # fmt: skip
