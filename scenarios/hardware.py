@@ -21,6 +21,8 @@ _STANDARDS = {"rubidium": "prs10", "csac": "csac"}
 _OSCILLATORS = {instrument: preset for preset, instrument in _STANDARDS.items()}
 # Generous figures for a computer's crystal, and for how sharply it stamps a pulse.
 _HOST_OSCILLATOR = {"white_frequency": 1e-7, "random_walk_frequency": 1e-8, "accuracy": 5e-5}
+# Beyond a microsecond, the phase meter of a CSAC has steps of 100 ns.
+_CSAC_METER = {"preset": "gnss", "white": "35 ns"}
 _HOST_JITTER, _DCD_JITTER = "2 us", "500 us"
 
 
@@ -104,6 +106,8 @@ class AnyTimekeeper(TimekeeperSpec, Connection):
         CounterSpec | None, BeforeValidator(_port_alone, json_schema_input_type=CounterSpec | str | None)
     ] = None
     """Measures the offset. Without one, the instrument's own phase meter does."""
+    steering_gain: Annotated[Number, Field(ge=0.1, le=10)] = 1.0
+    """What `rangelab bench --identify` found. Commands are divided by it."""
     fallback: bool = False
     """If an instrument is absent at the start, use the model and say so."""
     twin: TwinSpec = TwinSpec()
@@ -117,7 +121,9 @@ class AnyTimekeeper(TimekeeperSpec, Connection):
         receiver, usual = written.get("receiver"), dict[str, Any]()
         if written.get("port") or written.get("counter"):
             usual["oscillator"] = _OSCILLATORS.get(str(written.get("instrument")), "ocxo")
-            written = written | {"receiver": receiver or "gnss"}
+            is_csac = "csac" in (written.get("instrument"), written.get("oscillator"))
+            coarse = is_csac and not written.get("counter")
+            written = written | {"receiver": receiver or (_CSAC_METER if coarse else "gnss")}
         elif isinstance(receiver, dict) and receiver.get("pulses"):
             usual["oscillator"] = _HOST_OSCILLATOR
             if not receiver.keys() & {"preset", "white", "fast", "slow"}:
@@ -141,7 +147,7 @@ class AnyTimekeeper(TimekeeperSpec, Connection):
 
     @model_validator(mode="after")
     def _can_be_wired(self) -> Self:
-        self._require_port("instrument")
+        self._require_port("instrument", "steering_gain")
         ports, steerable = self.ports, self.model in _OSCILLATORS
         if self.port and not self.model:
             raise KeyMistake(("port",), "say what is on it with `instrument`, such as prs10, csac or ticc.")

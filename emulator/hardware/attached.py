@@ -204,6 +204,10 @@ class Hardware:
             self._notes.append(
                 f"{name} could not be reached at the end, and is still steered by {left:+.3g}."
             )
+        if steerer and steerer.clipped:
+            self._notes.append(
+                f"{steerer.clipped:,} corrections of {name} were cut to the range of its frequency."
+            )
         steering = {"steered_frequency": steerer.frequency, "clipped": steerer.clipped} if steerer else {}
         return {
             "instruments": instruments,

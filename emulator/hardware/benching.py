@@ -18,7 +18,7 @@ from scenarios.hardware import TWIN, AnyTimekeeper
 from scenarios.loading import dump_yaml
 from scenarios.schema import Scenario
 
-_GNSS = {"oscillator": "ideal", "master": True, "receiver": "ideal", "offset_sigma": 0, "frequency_sigma": 0}
+_GNSS = {"oscillator": "ideal", "master": True, "offset_sigma": 0, "frequency_sigma": 0}
 
 
 def without_flight(scenario: Scenario) -> Scenario:
@@ -73,7 +73,9 @@ def for_identifying(scenario: Scenario, name: str) -> Scenario:
         )
     if scenario.duration_s < LEAST_DURATION_S:
         raise InputError(f"--identify needs a `duration` of at least {LEAST_DURATION_S:g} s.")
-    keeper = scenario.timekeepers[name].model_copy(update={"master": False, "fallback": False})
+    keeper = scenario.timekeepers[name].model_copy(
+        update={"master": False, "fallback": False, "steering_gain": 1.0}
+    )
     faults = tuple(fault for fault in scenario.faults if getattr(fault, "timekeeper", None) == name)
     return without_flight(
         scenario.model_copy(update={"timekeepers": {name: keeper}, "faults": faults, "expect": ()})

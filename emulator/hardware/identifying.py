@@ -1,5 +1,6 @@
 """Measuring a standard's steering gain and lag, with the loop open."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ _MOST_AMPLITUDE = 2e-8
 # Readings have white phase noise, which differencing makes worst just where the commands have least power.
 _SMOOTHING = 20
 _LONGEST_BRIDGE_S = 3
+# Readings a second apart cannot place a response more closely than this.
+_TIMING_SIGMA_S = 0.25
 
 
 def plan(driver: StandardDriver, seed: int) -> Iterator[float]:
@@ -48,6 +51,7 @@ def analyse(readings: Sequence[Measured]) -> SteeringResponse:
     commands = np.diff(np.interp(grid, seconds, steered_s), append=np.nan)
     # One filter on both sides leaves the response between them as it is.
     window = np.full(_SMOOTHING, 1 / _SMOOTHING)
-    return identify_steering(
+    found = identify_steering(
         np.convolve(commands, window, "valid"), np.convolve(phases_s, window, "valid"), 1.0
     )
+    return found._replace(lag_sigma_s=math.hypot(found.lag_sigma_s, _TIMING_SIGMA_S))

@@ -19,7 +19,8 @@ from hil.drivers.standards import StandardDriver
 from hil.drivers.streams import StreamDriver
 from hil.protocols.csac import MODE_BITS
 from hil.protocols.decoder import Decoder
-from hil.twins import TWINS, CsacTwin
+from hil.twins import TWINS
+from hil.twins.csac import CsacTwin
 from hil.twins.rig import Rig
 from hil.twins.sources import Clock, Reference
 from scenarios.hardware import AnyTimekeeper, Connection
@@ -35,7 +36,11 @@ def build_rig(scenario: Scenario, name: str, clock: Clock, faults: Sequence[Faul
     receiver = spec.receiver
     model = receiver.instrument if receiver and receiver.port else spec.model
     kind = TWINS[model] if model and TWINS[model].ROLE == "receiver" else None
-    own = kind and Clock(build_oscillator(kind.OSCILLATOR, scenario.seed, f"{name} receiver"), start_ns)
+    own = (
+        Clock(build_oscillator(kind.OSCILLATOR, scenario.seed, f"{name} receiver"), start_ns)
+        if kind
+        else None
+    )
     origin = scenario.origin.frame()
     reference = Reference(
         start_ns,
@@ -76,11 +81,15 @@ class _Wiring:
         return PpsDriver(name)
 
     def instruments(self, spec: AnyTimekeeper) -> Instruments:
-        meter = standard = receiver = None
+        meter: Driver | None = None
+        receiver: Driver | None = None
+        standard = None
         if spec.model:
             kind, line = DRIVERS[spec.model], self.line(spec, spec.model)
             if issubclass(kind, StandardDriver):
-                meter = standard = kind(*line, steer=bool(spec.steer), meter=spec.counter is None)
+                meter = standard = kind(
+                    *line, steer=bool(spec.steer), meter=spec.counter is None, gain=spec.steering_gain
+                )
             else:
                 meter = kind(*line)
                 receiver = meter if kind is StreamDriver else None

@@ -13,7 +13,10 @@ _ROUND_S = 0.05
 
 
 class StandardDriver(Dialogue):
-    """Only asks, unless `steer` is set. With `meter` it gives the offsets that the unit itself measures."""
+    """Only asks, unless `steer` is set. With `meter` it gives the offsets that the unit itself measures.
+
+    `gain` is the true change of frequency for a change of 1 in the setting.
+    """
 
     RESOLUTION: ClassVar[float] = 1e-12
     LIMIT: ClassVar[float]
@@ -29,12 +32,13 @@ class StandardDriver(Dialogue):
         *,
         steer: bool = False,
         meter: bool = False,
+        gain: float = 1.0,
     ) -> None:
         super().__init__(url, baud, parity)
         self.locked = True
         """Whether the unit follows its atoms."""
         self.can_step = True
-        self._steer, self._meter = steer, meter
+        self._steer, self._meter, self._gain = steer, meter, gain
         self._found: float | None = None
         self._frequency = 0.0
         self._orders: deque[tuple[float, float]] = deque()
@@ -44,7 +48,7 @@ class StandardDriver(Dialogue):
     def span(self) -> tuple[float, float]:
         """The least and the greatest change of frequency that can be ordered."""
         found = self._found or 0.0
-        return -self.LIMIT - found, self.LIMIT - found
+        return (-self.LIMIT - found) * self._gain, (self.LIMIT - found) * self._gain
 
     @property
     def busy(self) -> bool:
@@ -54,7 +58,7 @@ class StandardDriver(Dialogue):
         """Set the frequency, counted from the setting first found, and step. `Steered` reports the result."""
         if not self._steer:
             raise DeviceError(f"The {self.NAME} on {self.port.url} is steered only with `steer: true`.")
-        self._orders.append((frequency, step_s))
+        self._orders.append((frequency / self._gain, step_s))
 
     def silence(self) -> str:
         return "Check the reference pulse at its input, or add a `counter`."
@@ -97,7 +101,9 @@ class StandardDriver(Dialogue):
 
     def _report(self, t_s: float, frequency: float, step_s: float, command: bytes) -> None:
         self._frequency = frequency
-        self._emit(Steered(t_s, frequency - (self._found or 0.0), step_s, command.decode().strip()))
+        self._emit(
+            Steered(t_s, (frequency - (self._found or 0.0)) * self._gain, step_s, command.decode().strip())
+        )
 
     def _learn(self, frequency: float, locked: bool) -> None:
         if self._found is None:

@@ -109,8 +109,11 @@ class StreamDriver(Driver):
         yield
 
     def _restore(self) -> Steps[None]:
+        # A frame that we cut short ourselves must not count as damaged.
+        until_s = self.now_s + QUIET_S
+        while self.decoder.is_mid_frame and self.now_s < until_s:
+            yield from self._work()
         self._flush()
-        yield from ()
 
     def _flush(self) -> None:
         if not self._flushed:

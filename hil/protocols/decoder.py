@@ -42,6 +42,10 @@ class Decoder:
         return {reason: count for reason, count in counts.items() if count}
 
     @property
+    def is_mid_frame(self) -> bool:
+        return self._framer.held_bytes > 0
+
+    @property
     def may_yet_date(self) -> bool:
         """Whether the messages that give an epoch are turned on, even if they are still empty."""
         dating = any(self.messages.keys() & protocol.dated_by for protocol in PROTOCOLS.values())

@@ -4,7 +4,7 @@ settle: 2 min
 
 # Each `port: twin` starts a virtual instrument on a pseudo-terminal. Put a real port in its place.
 timekeepers:
-  gnss: {oscillator: ideal, master: true, receiver: ideal, offset_sigma: 0 s}
+  gnss: {oscillator: ideal, master: true, offset_sigma: 0 s}
   rubidium:
     instrument: prs10
     port: twin

@@ -106,7 +106,7 @@ def chronyd(program, poll):
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         settings = [
-            f"refclock SOCK {folder}/sock refid TEST poll {poll} precision 1e-8",
+            f"refclock SOCK {folder}/sock refid TEST poll {poll} filter 2 precision 1e-8",
             *("port 0", "cmdport 0", "bindcmdaddress /"),
             *(f"pidfile {folder}/pid", f"logdir {folder}", "log tracking", "logbanner 0"),
         ]
@@ -169,3 +169,19 @@ def test_emulate_explains_bad_arguments_and_harms_nothing(cli, tmp_path, argumen
     assert outcome.status == 2
     assert words in outcome.err
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept", "notes")]
+
+
+@pytest.mark.verify
+def test_the_bench_feeds_chronyd_from_a_receiver_and_its_pulses(program, cli, tmp_path):
+    scenario = "{duration: 15 s, timekeepers: {host: {receiver: {port: gps, pulses: pps}}}}"
+    (tmp_path / "host.yaml").write_text(scenario)
+    twin = emulating("ublox", "gps", "--pulses", "pps", "--offset", "2.5 ms", "--frequency", "40 ppm")
+    with chronyd(program, 0) as (path, tracking), twin:
+        eventually((tmp_path / "pps").exists)
+        outcome = cli("bench", "host.yaml", "--chrony", path, "--json")
+        rows = tracking()
+    assert outcome.status == 0, outcome.err
+    summary = json.loads(outcome.out)
+    assert summary["chrony"]["sent"] >= 12
+    assert 2.5e-3 < rows[0]["offset_s"] < summary["hardware"]["host"]["first_offset_s"] + 15 * 40e-6
+    assert rows[-1]["ppm"] == pytest.approx(40, abs=0.1)
