@@ -28,9 +28,12 @@ def run(
     link: str = "inproc",
     speed: float = math.inf,
     timeout_s: float | None = None,
+    smooth: bool = False,
+    export: bool = False,
 ) -> Outcome:
     """Rehearse a scenario, and check its expectations. Files are written only if `out` names a folder."""
     rehearsal = Rehearsal(load_scenario(scenario, overrides, seed))
+    rehearsal.smooth, rehearsal.export = smooth, export
     controls = Controls(rehearsal.scenario, speed)
     with connect(logic, program, link, timeout_s) as centre:
         folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite)
@@ -44,14 +47,31 @@ def process(
     overrides: Overrides = (),
     out: PathLike | None = None,
     overwrite: bool = False,
+    smooth: bool = True,
+    rate_hz: float | None = None,
+    at: PathLike | Iterable[float] | None = None,
+    truth: PathLike | None = None,
+    restamp: bool = False,
+    compare: bool = False,
+    degree: int = 3,
+    window_s: float = 3.0,
+    calibrate: bool = False,
 ) -> Outcome:
-    """Filter and smooth recorded measurements."""
+    """Filter and smooth recorded measurements. `at` is a file of instants, or seconds since the start."""
+    from emulator.postflight.wishes import Wishes
     from emulator.processing import process_table
     from scenarios.measurements import read_measurements
 
     loaded = load_scenario(scenario, overrides)
     paths = [files] if isinstance(files, str | os.PathLike) else files
     table = read_measurements(map(Path, paths), loaded.describe())
-    return process_table(
-        loaded, table, None if out is None else output_folder(Path(out), "", overwrite=overwrite)
-    )
+    wishes = Wishes(
+        rate_hz=rate_hz,
+        restamp=restamp,
+        compare=compare,
+        degree=degree,
+        window_s=window_s,
+        calibrate=calibrate,
+    ).resolve(table, smooth=smooth, at=at, truth=truth)
+    folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite)
+    return process_table(loaded, table, folder, wishes=wishes)

@@ -12,12 +12,16 @@ from devices.messages import WORLD, Clocks, End, Hello, Measurement, Message, Ti
 from devices.timescales import NS_PER_S, format_utc
 from emulator.observers import Observers
 from emulator.outputs import Outcome, Outputs
+from emulator.postflight.finishing import PostFlight
+from emulator.postflight.gathering import Gatherer
+from emulator.postflight.wishes import Wishes
 from filters.centre import Centre
 from filters.tracking.sweep import REACH_S
 from scenarios.measurements import MeasurementTable
 from scenarios.schema import Scenario
 
 _REACH_NS = round(REACH_S * NS_PER_S)
+_USUAL = Wishes()
 
 
 class _Arrivals:
@@ -56,7 +60,7 @@ class _Arrivals:
 
 
 def _first_ns(table: MeasurementTable, description: RangeDescription) -> int:
-    """Where range time begins. Rows stamped before both the start and the master's first may be wrongly timed."""
+    """Where range time begins. Rows before both the start and the master's first may be ill timed."""
     masters = [
         place
         for place, station in enumerate(description.stations)
@@ -74,8 +78,12 @@ def process_table(
     *,
     on_progress: Callable[[float], object] | None = None,
     report: bool = True,
+    wishes: Wishes | None = _USUAL,
 ) -> Outcome:
-    """Filter all of a table, however long the scenario's `duration`. Progress is the share that is done."""
+    """Filter all of a table, however long the scenario's `duration`, and smooth it unless `wishes` is None.
+
+    Progress is the share that is done.
+    """
     if not len(table):
         raise InputError("there are no measurements to process.")
     description, start_ns, tick_ns = table.description, scenario.start_ns, scenario.centre.tick_ns
@@ -85,10 +93,13 @@ def process_table(
         notes.append(
             f"The rows begin at {format_utc(start_ns + tick * tick_ns)}, far from the scenario's `start`."
         )
-    centre, arrivals, numbers, done = Centre(description), _Arrivals(table, description), count(), 0
+    arrivals, numbers, done = _Arrivals(table, description), count(), 0
+    gatherer = Gatherer(description) if wishes else None
+    centre, live_share = (gatherer.centre, 0.5) if gatherer else (Centre(description), 1.0)
 
     with Outputs(scenario, description, folder, "process", notes, report=report) as outputs:
         outputs.extras["left_out"] = table.left_out
+        after = PostFlight(scenario, gatherer, outputs, folder, wishes) if gatherer and wishes else None
         watching = Observers(outputs.observers)
         batch: list[Message] = [Hello(sender=WORLD, number=next(numbers), range=description.to_plain())]
         heard_ns = start_ns + tick * tick_ns
@@ -108,10 +119,12 @@ def process_table(
                 if type(answer) is Clocks:
                     arrivals.follow(answer)
                     if on_progress:
-                        on_progress(done / len(table))
+                        on_progress(live_share * done / len(table))
             if due_ns is None:
                 break
             # Nothing happens in a long silence, such as that before a row with a wild date.
             silent = now_ns - heard_ns > _REACH_NS + scenario.centre.coast_s * NS_PER_S
             tick, batch = max(tick + 1, (due_ns - start_ns) // tick_ns if silent else tick), []
+        if after:
+            after.finish(lambda passes: on_progress and on_progress(1 - 0.5 * 0.6**passes))
     return outputs.outcome

@@ -23,7 +23,7 @@ from scenarios.schema import Scenario
 _INJECTION_DELAY_S = 0.05
 
 
-def _beneath_flight(scenario: Scenario) -> Scenario:
+def beneath_flight(scenario: Scenario) -> Scenario:
     """The scenario with its range moved, as a whole, under a log that asks for it."""
     origins = (origin_beneath(aircraft, scenario.duration_s) for aircraft in scenario.fleet.values())
     origin = next(filter(None, origins), None)
@@ -41,7 +41,7 @@ class Rehearsal:
     """Making one checks all that the scenario refers to, so that a mistake leaves no output folder behind."""
 
     def __init__(self, scenario: Scenario) -> None:
-        scenario = with_true_master(_beneath_flight(scenario))
+        scenario = with_true_master(beneath_flight(scenario))
         flights = flights_of(scenario)
         self.notes = [note for flight in flights.values() for note in flight.notes]
         end_s = min((flight.duration_s for flight in flights.values()), default=math.inf)

@@ -23,18 +23,47 @@ def command(
     seed: o.SeedOption = None,
     out: o.OutOption = None,
     overwrite: o.OverwriteOption = False,
+    smooth: Annotated[bool, typer.Option(help="With --no-smooth, only the live filter runs.")] = True,
+    rate: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="Points a second in smoothed.csv; as in track.csv if not given."),
+    ] = None,
+    at: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of the instants that smoothed.csv is to hold."),
+    ] = None,
+    truth: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A reference path, to score and calibrate against.")
+    ] = None,
+    restamp: Annotated[
+        bool, typer.Option("--restamp", help="Write restamped.csv: the measurements in range time.")
+    ] = False,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also use least squares and sliding polynomials, and compare.")
+    ] = False,
+    degree: Annotated[int, typer.Option(metavar="2..6", help="Of the sliding polynomials.")] = 3,
+    window: Annotated[float, typer.Option(metavar="SECONDS", help="Of the sliding polynomials.")] = 3.0,
+    calibrate: Annotated[
+        bool,
+        typer.Option("--calibrate", help="Write calibration.yaml: each channel's errors, from residuals."),
+    ] = False,
     as_json: o.JsonOption = False,
 ) -> None:
     """Filter and smooth recorded measurements."""
     from emulator.cli.terminal import conclude, progress
     from emulator.folders import output_folder
+    from emulator.postflight.wishes import Wishes
     from emulator.processing import process_table
     from scenarios.library import load_scenario
     from scenarios.measurements import read_measurements
 
+    asked = Wishes(
+        rate_hz=rate, restamp=restamp, compare=compare, degree=degree, window_s=window, calibrate=calibrate
+    )
     loaded = load_scenario(scenario, overrides or (), seed)
     measurements = read_measurements(files, loaded.describe(), table)
+    wishes = asked.resolve(measurements, smooth=smooth, at=at, truth=truth)
     folder = output_folder(out, loaded.name, overwrite=overwrite)
     with progress(loaded.name, 1.0) as on_progress:
-        outcome = process_table(loaded, measurements, folder, on_progress=on_progress)
+        outcome = process_table(loaded, measurements, folder, on_progress=on_progress, wishes=wishes)
     conclude(outcome, as_json)

@@ -26,14 +26,22 @@ def command(
     logic: o.LogicOption = None,
     program: o.ProgramOption = None,
     timeout: TimeoutOption = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Afterwards, smooth the whole run, film included.")
+    ] = False,
+    export: Annotated[
+        bool, typer.Option("--export", help="Write measurements.csv, which 'rangelab process' reads.")
+    ] = False,
     as_json: o.JsonOption = False,
 ) -> None:
     """Rehearse a trial, and write its track, clocks, recording and report."""
     from emulator.cli.rehearsing import pace, prepare, rehearse
     from emulator.logic import connect
 
+    rehearsal = prepare(scenario, overrides, seed, flight)
+    rehearsal.smooth, rehearsal.export = smooth, export
     rehearse(
-        prepare(scenario, overrides, seed, flight),
+        rehearsal,
         lambda: connect(logic, program, link, timeout),
         out=out,
         overwrite=overwrite,

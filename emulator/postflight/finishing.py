@@ -1,0 +1,128 @@
+"""Smoothing a run that has ended, and adding the results to its outputs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices.messages import Message
+from devices.units import format_seconds
+from emulator.outputs import Outputs
+from emulator.postflight import tables
+from emulator.postflight.comparing import all_methods, comparison, scores
+from emulator.postflight.gathering import Gatherer
+from emulator.postflight.maps import write_maps
+from emulator.postflight.wishes import Wishes
+from filters.smoothing import Path as Track
+from filters.smoothing import Solution, smooth
+from scenarios.schema import Scenario
+
+
+def _tallies(solution: Solution) -> dict[str, Any]:
+    record = solution.record
+    names = [station.name for station in record.description.stations]
+    received, used = (np.bincount(record.sources, own, len(names)) for own in (None, record.used))
+    stations = {
+        name: {"used": int(used[place]), "rejected": int(received[place] - used[place])}
+        for place, name in enumerate(names)
+    }
+    keepers = [keeper.name for keeper in record.description.timekeepers] + ["GNSS"]
+    return {
+        "passes": solution.passes,
+        "settled": solution.settled,
+        **{key: sum(own[key] for own in stations.values()) for key in ("used", "rejected")},
+        "stations": stations,
+        "steps": [
+            {"timekeeper": keepers[clock], "t_s": round(float(onset_s), 3), "size_s": float(size_s)}
+            for clock, onset_s, size_s in solution.steps
+        ],
+    }
+
+
+def _notes(tallies: dict[str, Any]) -> Iterator[str]:
+    if not tallies["settled"]:
+        yield f"The smoother had not settled after {tallies['passes']} passes. Check the stations' `errors`."
+    for step in tallies["steps"]:
+        size = format_seconds(step["size_s"], signed=True)
+        yield f"The smoother found a step of about {size} in {step['timekeeper']} at {step['t_s']:.1f} s."
+
+
+class PostFlight:
+    """Make it before the run's first message, and call `finish` after the last, within the `outputs`."""
+
+    def __init__(
+        self, scenario: Scenario, gatherer: Gatherer, outputs: Outputs, folder: Path | None, wishes: Wishes
+    ) -> None:
+        self._scenario, self._gatherer, self._outputs = scenario, gatherer, outputs
+        self._folder, self._wishes = folder, wishes
+        self._now_ns = scenario.start_ns
+        self._solution: Solution | None = None
+        outputs.observers.append(self)
+
+    def observe(self, direction: str, time_ns: int, messages: Sequence[Message]) -> None:
+        self._now_ns = time_ns
+        self._gatherer.observe(direction, time_ns, messages)
+
+    def close(self) -> None:
+        """This comes after the other observers', so clocks.csv is whole."""
+        if self._solution and self._folder:
+            t_s = self._gatherer.clock_t_s(self._now_ns)
+            tables.add_smoothed_clocks(self._folder / "clocks.csv", t_s, self._solution)
+
+    def finish(self, on_pass: Callable[[int], object] | None = None) -> None:
+        gatherer, wishes, extras = self._gatherer, self._wishes, self._outputs.extras
+        description, live = gatherer.description, gatherer.live_paths()
+        rate_hz = wishes.rate_hz or 1e9 / description.centre.track_interval_ns
+        when = rate_hz if wishes.instants_s is None else wishes.instants_s
+        clock_t_s = gatherer.clock_t_s(self._now_ns)
+        self._solution = solution = smooth(description, gatherer.take_rows(), live, when, clock_t_s, on_pass)
+
+        extras["smoothing"] = _tallies(solution)
+        self._outputs.notes += _notes(extras["smoothing"])
+        for keeper, offset_s, sigma_s in zip(
+            description.timekeepers,
+            solution.offsets_s[-1].tolist(),
+            solution.sigmas_s[-1].tolist(),
+            strict=True,
+        ):
+            entry = extras.setdefault("timekeepers", {}).setdefault(keeper.name, {})
+            entry |= {"smoothed_offset_s": offset_s, "smoothed_sigma_s": sigma_s}
+        if wishes.instants_s is not None:
+            missed = len(wishes.instants_s) * len(live) - sum(len(path.t_s) for path in solution.paths)
+            if missed:
+                self._outputs.notes.append(f"No point is given for {missed:,} instants outside the track.")
+        if description.aircraft:
+            self._add_paths(solution, live)
+
+    def _add_paths(self, solution: Solution, live: list[Track]) -> None:
+        wishes, folder, extras = self._wishes, self._folder, self._outputs.extras
+        description, from_s = self._gatherer.description, self._scenario.scored_from_s
+        truth = wishes.truth or self._gatherer.truth()
+        points = tables.points_of(description, solution.paths, truth)
+        extras |= scores(points, from_s)
+        if wishes.truth and "smoothed_rms_m" not in extras:
+            self._outputs.notes.append(f"The truth covers none of the smoothed path from {from_s:g} s on.")
+        if folder:
+            tables.write_points(folder / "smoothed.csv", description, points, truth=bool(truth))
+            write_maps(folder, self._scenario.name, description, solution.paths)
+        if folder and wishes.restamp:
+            tables.write_restamped(folder / "restamped.csv", solution.record)
+        if wishes.compare:
+            methods = all_methods(solution, live, wishes)
+            extras["comparison"] = {
+                "against": "truth" if truth else "smoothed",
+                "degree": wishes.degree,
+                "window_s": wishes.window_s,
+                "methods": comparison(methods, truth, from_s),
+            }
+            for name in ("least_squares", "polynomial"):
+                if folder:
+                    points = tables.points_of(description, methods[name], truth)
+                    tables.write_points(folder / f"{name}.csv", description, points, truth=bool(truth))
+        if wishes.calibrate:
+            from emulator.postflight.calibrating import calibration, calibration_yaml
+
+            extras["calibration"] = found = calibration(solution.record, truth)
+            if folder:
+                (folder / "calibration.yaml").write_text(calibration_yaml(found), encoding="utf-8")

@@ -1,0 +1,6 @@
+"""After the flight: the best estimate at every instant from the whole record."""
+
+from filters.smoothing.iteration import Solution, smooth
+from filters.smoothing.path import Path
+
+__all__ = ["Path", "Solution", "smooth"]

@@ -1,0 +1,145 @@
+"""The rows of a whole flight, with all that is believed of them so far."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.arrays import Bools, Floats, Ints
+from devices.description import RangeDescription
+from devices.equations import AXES, SLOWNESS
+from filters.smoothing.agenda import POINT_WIDTH
+from filters.smoothing.path import Path
+from filters.tracking import rows as col
+from filters.tracking.model import GROUND, NONE, PULSE
+from filters.tracking.tracker import Tracker
+
+_CHUNK = 20_000
+# The live filter's offset is taken from this much later, when it had settled.
+_HINDSIGHT_S = 60.0
+# Readings that part faster than this have been stepped, not steered.
+_FASTEST_STEERING = 1e-4
+
+
+class History(NamedTuple):
+    """One quantity over time."""
+
+    t_s: Floats
+    values: Floats
+
+    def at(self, t_s: Floats) -> Floats:
+        return np.interp(t_s, self.t_s, self.values) if len(self.t_s) else np.zeros(len(t_s))
+
+
+class Comparison(NamedTuple):
+    """Rows against states of the aircraft, by row and channel, as `Tracker.compare` gives them."""
+
+    residuals: Floats
+    variances: Floats
+    gradients: Floats
+    rates: Floats
+
+
+class Record:
+    def __init__(self, description: RangeDescription, rows: Floats, paths: Sequence[Path]) -> None:
+        """`rows` are all that the centre has kept, and `paths` its track of each aircraft."""
+        self.description, self.tracker, self.paths = (
+            description,
+            Tracker(description),
+            list(paths),
+        )
+        self.model = model = self.tracker.model
+        self.sigma_mps2 = description.centre.motion.sigma_mps2
+        self.timed = self.tracker.clock_model != NONE
+        self.first_master = [keeper.name for keeper in description.timekeepers].index(description.master)
+        kinds = rows[:, col.SOURCE]
+        self.jumps = list(rows[kinds == col.OPEN, : col.INPUT_WIDTH])
+        self._rebases = rows[kinds == col.REBASE]
+        self.rows = rows = rows[kinds >= 0, : col.VERDICT + 1]
+        self.sources: Ints = rows[:, col.SOURCE].astype(int)
+        self.clocks: Ints = model.sources["clock"][self.sources]
+        self.is_pulse: Bools = model.sources["kind"][self.sources] == PULSE
+        self.is_ground: Bools = model.sources["kind"][self.sources] == GROUND
+        self.aircraft: Ints = np.where(self.is_pulse, -1, rows[:, col.AIRCRAFT].astype(int))
+        self.used: Bools = rows[:, col.VERDICT] == col.USED
+        self.offsets = [self._live_offsets(clock) for clock in range(len(model.clocks))]
+        """Of each clock as it would have run free, with no measured jump."""
+        self.jerks = [History(np.empty(0), np.empty(0)) for _ in paths]
+        """For each aircraft, the density of jerk beyond the model's."""
+        self.row_offsets_s = np.zeros(len(rows))
+        self.place_rows()
+        self._doubt_live_verdicts()
+
+    @property
+    def t_s(self) -> Floats:
+        """When each row was sampled, in range time."""
+        return self.rows[:, col.EPOCH]
+
+    def _live_offsets(self, clock: int) -> History:
+        own = self.rows[self.used & (self.clocks == clock)]
+        own = own[own[:, col.EPOCH].argsort()]
+        t_s = own[:, col.EPOCH]
+        onsets_s = np.sort([*(jump[col.STAMP] for jump in self.jumps if jump[col.AIRCRAFT] == clock), np.inf])
+        later_s = np.minimum(t_s + _HINDSIGHT_S, onsets_s[onsets_s.searchsorted(t_s)])
+        return History(t_s, (own[:, col.STAMP] - t_s)[t_s.searchsorted(later_s, "right") - 1])
+
+    def place_rows(self) -> None:
+        """Put each row at the instant of its sample: its stamp less offset, delay and travel time."""
+        stamps_s = self.rows[:, col.STAMP]
+        for clock, history in enumerate(self.offsets):
+            own = (self.clocks == clock) & (self.is_pulse | self.timed)
+            self.row_offsets_s[own] = history.at(stamps_s[own] - history.at(stamps_s[own]))
+        self.t_s[:] = stamps_s - self.row_offsets_s
+        for chosen in self.chunks(self.model.sites[self.sources, SLOWNESS] > 0):
+            sites = self.model.sites[self.sources[chosen]]
+            ranges_m = np.linalg.norm(self.points(chosen).states[:, :3] - sites[:, :AXES], axis=1)
+            self.t_s[chosen] -= np.minimum(ranges_m * sites[:, SLOWNESS], 1.0)
+
+    def chunks(self, wanted: Bools) -> Iterator[Ints]:
+        """The places of those wanted rows that have a path, in parts small enough to work on."""
+        tracked = np.array([len(path.t_s) > 0 for path in self.paths] + [False])
+        places = np.flatnonzero(wanted & tracked[self.aircraft])
+        return (places[first : first + _CHUNK] for first in range(0, len(places), _CHUNK))
+
+    def points(self, chosen: Ints) -> Path:
+        """The aircraft of some rows, when they were sampled."""
+        t_s, points = self.t_s[chosen], np.zeros((len(chosen), POINT_WIDTH))
+        for aircraft, path in enumerate(self.paths):
+            if (own := self.aircraft[chosen] == aircraft).any():
+                points[own] = path.near(t_s[own], self.sigma_mps2).points
+        return Path(t_s, points)
+
+    def compare(self, chosen: Ints, states: Floats) -> Comparison:
+        return Comparison(*self.tracker.compare(self.rows[chosen], np.ascontiguousarray(states)))
+
+    def _doubt_live_verdicts(self) -> None:
+        """A row may have been used on a track that began at a wrong time, and been restamped since."""
+        fitting = self.is_pulse.copy()
+        for chosen in self.chunks(self.used):
+            points = self.points(chosen)
+            residuals, variances, gradients, rates = self.compare(chosen, points.states)
+            variances += np.einsum("rcs,rs->rc", gradients**2, points.variances)
+            fitting[chosen] = ~(residuals**2 > 400 * variances + rates**2 / 4).any(axis=1)
+        self.used &= fitting
+
+    def masters(self, t_s: Floats) -> Ints:
+        changes = self._rebases[self._rebases[:, col.STAMP].argsort()]
+        masters = np.append(self.first_master, changes[:, col.AIRCRAFT]).astype(int)
+        return masters[changes[:, col.STAMP].searchsorted(t_s)]
+
+    def removed_s(self, clock: int, t_s: Floats) -> Floats:
+        """What steering and measured jumps had added to a clock's reading."""
+        own = (self.clocks == clock) & (self.is_pulse | self.timed)
+        if (own & self.used).any():
+            # Around a jump, rejected rows may have been put on its wrong side.
+            own &= self.used | (self.t_s > self.t_s[own & self.used].max())
+        known_s, first = np.unique(self.t_s[own].round(2), return_index=True)
+        if len(known_s) < 2:
+            return np.full(len(t_s), self.rows[own, col.REMOVED][:1].sum())
+        known_s, removed_s = self.t_s[own][first], self.rows[own, col.REMOVED][first]
+        slopes = np.diff(removed_s) / np.diff(known_s)
+        slopes = np.where(np.abs(slopes) < _FASTEST_STEERING, slopes, 0.0)
+        before = np.maximum(known_s.searchsorted(t_s, "right") - 1, 0)
+        since_s = np.maximum(t_s - known_s[before], 0.0)
+        found_s: Floats = removed_s[before] + since_s * slopes[np.minimum(before, len(slopes) - 1)]
+        return found_s
