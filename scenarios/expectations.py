@@ -17,6 +17,7 @@ from devices.spec import (
     Probability,
     Seconds,
     Spec,
+    Speed,
     key_of,
 )
 
@@ -24,7 +25,8 @@ ANY_ALARM = "alarm"
 # The limits, and the keys that narrow each.
 LIMITS = {
     **dict.fromkeys(
-        ("position_rms_m", "position_worst_m", "position_nees", "track_gap_s"), ("aircraft", "exceeds")
+        ("position_rms_m", "position_worst_m", "position_nees", "velocity_rms_mps", "track_gap_s"),
+        ("aircraft", "exceeds"),
     ),
     **dict.fromkeys(("clock_rms_s", "clock_worst_s", "estimate_worst_s", "clock_sigmas"), ("timekeeper",)),
     "lock_within_s": ("timekeeper", "tolerance_s"),
@@ -47,6 +49,7 @@ class Expectation(Spec):
     position_worst_m: _Length = None
     position_nees: Annotated[Number, Positive] | None = None
     """The mean squared position error in claimed sigmas. An honest filter gives 3."""
+    velocity_rms_mps: Annotated[Speed, Positive] | None = None
     track_gap_s: _Interval = None
     """The longest time with no track."""
     clock_rms_s: _Interval = None

@@ -32,6 +32,7 @@ _FIGURES = {
     "position_rms_m": _Figure("RMS position error", m.Rms, m.position_errors_m, _metres),
     "position_worst_m": _Figure("Worst position error", m.Worst, m.position_errors_m, _metres),
     "position_nees": _Figure("Mean position NEES", m.Measure, m.position_nees, _plain),
+    "velocity_rms_mps": _Figure("RMS velocity error", m.Rms, m.velocity_errors_mps, "{:.3g} m/s".format),
     "track_gap_s": _Figure("Longest gap in the track", m.Gap, m.track_times, format_seconds),
     "clock_rms_s": _Figure("RMS offset", m.Rms, m.true_offsets_s, format_seconds),
     "clock_worst_s": _Figure("Worst offset", m.Worst, m.true_offsets_s, format_seconds),

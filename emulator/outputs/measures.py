@@ -17,6 +17,11 @@ def position_errors_m(stretch: Stretch, aircraft: int) -> tuple[Floats, Floats]:
     return stretch.tracks.t_s[own], np.linalg.norm(stretch.tracks.errors_m()[own], axis=1)
 
 
+def velocity_errors_mps(stretch: Stretch, aircraft: int) -> tuple[Floats, Floats]:
+    tracks, own = stretch.tracks, stretch.tracks.aircraft == aircraft
+    return tracks.t_s[own], np.linalg.norm(tracks.state[own, 3:6] - tracks.true[own, 3:6], axis=1)
+
+
 def position_nees(stretch: Stretch, aircraft: int) -> tuple[Floats, Floats]:
     own = (stretch.tracks.aircraft == aircraft) & np.isfinite(stretch.tracks.true[:, 0])
     return stretch.tracks.t_s[own], stretch.tracks.nees()[own]
