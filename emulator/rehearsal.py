@@ -126,7 +126,7 @@ class Rehearsal:
 
             batch = world.advance(elapsed_ns)
             batch.append((End if last else Tick)(sender=WORLD, number=next(self._numbers), now_ns=now_ns))
-            truth = self.hardware.events(now_ns, world.numbers) + world.truth()
+            truth = self.hardware.events(world.numbers) + world.truth()
             watching.observe("truth", now_ns, truth)
             watching.observe("in", now_ns, batch)
             if free_running and not last:

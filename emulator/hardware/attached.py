@@ -156,17 +156,23 @@ class Hardware:
         for rack in self.racks.values():
             rack.start(speed)
 
-    def events(self, now_ns: int, numbers: Iterator[int]) -> list[Message]:
+    def events(self, numbers: Iterator[int]) -> list[Message]:
         """What has happened to the instruments since the last call. The centre never sees these."""
         self._log_commands()
         events: list[Message] = []
         for name, rack in self.racks.items():
-            events += [
-                Event(
-                    sender=WORLD, number=next(numbers), time_ns=now_ns, kind=kind, subject=name, detail=detail
+            for t_s, kind, detail in rack.notices:
+                time_ns = self._scenario.start_ns + round(max(t_s, 0.0) * 1e3) * 10**6
+                events.append(
+                    Event(
+                        sender=WORLD,
+                        number=next(numbers),
+                        time_ns=time_ns,
+                        kind=kind,
+                        subject=name,
+                        detail=detail,
+                    )
                 )
-                for _, kind, detail in rack.notices
-            ]
             rack.notices.clear()
         return events
 
@@ -184,7 +190,7 @@ class Hardware:
         instruments = [
             {
                 "identity": driver.identity,
-                "port": TWIN if name in self._rigs else driver.port.url,
+                "port": TWIN if name in self._rigs else driver.port.name,
                 "baud": driver.setting.baud if driver.setting else None,
                 "roles": [role for role, part in parts.items() if part is driver],
             }

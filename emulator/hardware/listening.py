@@ -62,7 +62,7 @@ class Follower:
                 self._watch(clock())
                 self._drain(count)
                 state = self._driver.identity if self._driver.connected else "waiting"
-                self._readout.status(f"{self._driver.port.url}: {state}", self._dropped())
+                self._readout.status(f"{self._driver.port.name}: {state}", self._dropped())
         self._drain(count)
         if not self._shown and not stop.is_set():
             raise self._driver.problem or self._nothing()
@@ -79,7 +79,7 @@ class Follower:
         return dict(sum((Counter(driver.dropped) for driver in self._drivers), self._pairer.dropped))
 
     def _nothing(self) -> DeviceError:
-        return DeviceError(f"{self._driver.port.url} gives no reading. {self._driver.silence()}")
+        return DeviceError(f"{self._driver.port.name} gives no reading. {self._driver.silence()}")
 
     def _watch(self, now_s: float) -> None:
         if self._met_s is None:
@@ -89,7 +89,7 @@ class Follower:
             if self._driver.connected:
                 self._met_s = now_s
                 self._readout.tell(
-                    f"{self._driver.port.url}: {self._driver.identity} at {self._driver.setting}."
+                    f"{self._driver.port.name}: {self._driver.identity} at {self._driver.setting}."
                 )
         elif not self._shown and now_s - self._met_s > self._patience_s:
             # A receiver that talks may yet find its satellites, so this is said once and listening goes on.

@@ -1,10 +1,9 @@
 """What the instruments read and were told: instruments.csv, commands.csv, and totals for the summary."""
 
 import csv
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 from emulator.hardware.rack import Measured
@@ -15,7 +14,6 @@ _COLUMNS = {
     "instruments.csv": ("t_s", "timekeeper", "offset_s", "locked", "steered_s", "twin_offset_s"),
     "commands.csv": ("t_s", "timekeeper", "command", "frequency", "step_s"),
 }
-_AVERAGED = 10
 
 
 class Logbook:
@@ -23,7 +21,7 @@ class Logbook:
         self._writers: dict[str, Any] = {}
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._first_s: dict[str, float] = {}
-        self._latest_s: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_AVERAGED))
+        self._last_s: dict[str, float] = {}
 
     def open(self, folder: Path, stack: ExitStack) -> None:
         for name, columns in _COLUMNS.items():
@@ -39,7 +37,7 @@ class Logbook:
         t_s, offset_s, locked, steered_s = reading
         self._counts[name].update(readings=1, unlocked=not locked)
         self._first_s.setdefault(name, offset_s)
-        self._latest_s[name].append(offset_s)
+        self._last_s[name] = offset_s
         true = "" if twin_offset_s is None else f"{twin_offset_s:.13g}"
         self._write("instruments.csv", t_s, name, f"{offset_s:.13g}", int(locked), f"{steered_s:.13g}", true)
 
@@ -50,9 +48,8 @@ class Logbook:
         )
 
     def totals(self, name: str) -> dict[str, Any]:
-        latest_s = self._latest_s[name]
         counts = {key: int(self._counts[name][key]) for key in ("readings", "unlocked", "commands")}
         return counts | {
             "first_offset_s": self._first_s.get(name),
-            "last_offset_s": fmean(latest_s) if latest_s else None,
+            "last_offset_s": self._last_s.get(name),
         }

@@ -106,6 +106,7 @@ class Rack:
         self._measure(zero_s)
         self._zero_s = zero_s
         self._counts.clear()
+        self.notices[:] = [notice._replace(t_s=0.0) for notice in self.notices]
 
     def advance(self, t_s: float) -> list[Measured]:
         """The readings since the last call, up to the world's time `t_s`."""
@@ -130,7 +131,7 @@ class Rack:
             if self._epochs and quiet is receiver
             else quiet.silence()
         )
-        return DeviceError(f"The {quiet.NAME} on {quiet.port.url} gives no usable reading. {advice}")
+        return DeviceError(f"The {quiet.NAME} on {quiet.port.name} gives no usable reading. {advice}")
 
     def _collect(self) -> None:
         events = [(driver, event) for driver in self.instruments.drivers() for event in driver.take()]
@@ -138,14 +139,11 @@ class Rack:
         for driver, event in sorted(events, key=lambda pair: isinstance(pair[1], Epoch)):
             self._take(driver, event)
         while self._pairer.alarms:
-            self._notify("receiver_alarm", self._pairer.alarms.popleft())
-
-    def _notify(self, kind: str, detail: str) -> None:
-        self.notices.append(Notice(self.now_s, kind, detail))
+            self.notices.append(Notice(self.now_s, "receiver_alarm", self._pairer.alarms.popleft()))
 
     def _take(self, driver: Driver, event: DriverEvent) -> None:
         if isinstance(event, Notice):
-            self._notify(event.kind, event.detail)
+            self.notices.append(event._replace(t_s=event.t_s - self._zero_s))
         elif isinstance(event, Steered):
             if event.step_s:
                 self._steps_s.append(event.t_s)

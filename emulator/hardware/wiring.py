@@ -109,6 +109,8 @@ def open_rack(spec: AnyTimekeeper, rig: Rig | None, stack: ExitStack) -> Rack:
     """Meet the instruments, which `rig` plays if it is given. `stack` lets go of them."""
     instruments = _Wiring(rig, stack).instruments(spec)
     drivers = instruments.drivers()
+    for driver in drivers if rig else ():
+        driver.port.name = "its twin's port"
     loop: Loop = InStep([rig], drivers, -_WARM_UP_S) if rig else Threads(drivers, WallClock())
     rack = stack.enter_context(
         closing(Rack(instruments, loop, swapped=bool(spec.counter and spec.counter.swapped)))

@@ -146,7 +146,7 @@ def _timekeeper(folder: Path, summary: dict[str, Any], name: str, readings: Colu
         yield "No command was sent."
         return
     times_s, frequencies = (np.array([float(row[key]) for row in commands]) for key in ("t_s", "frequency"))
-    y = Axis("Change of frequency, parts in 10¹²", scale="symlog", floor=10.0)
+    y = Axis("Frequency, parts in 10¹²", scale="symlog", floor=10.0)
     sent = Series("Commanded", times_s, frequencies * 1e12, style="steps")
     steps = [row for row in commands if float(row["step_s"])][:_MOST_STEPS]
     step_marks = [Mark(float(row["t_s"]), "step") for row in steps]
@@ -156,7 +156,7 @@ def _timekeeper(folder: Path, summary: dict[str, Any], name: str, readings: Colu
         [
             f"{float(row['t_s']):.1f}",
             row["command"] or "(the instrument changed it)",
-            f"{float(row['frequency']):+.3e}",
+            f"{float(row['frequency']):.4g}",
             format_seconds(float(row["step_s"]), signed=True) if float(row["step_s"]) else DASH,
         ]
         for place, row in enumerate(commands)

@@ -112,7 +112,7 @@ class Driver:
 
     def _absence(self) -> str:
         tried = ", ".join(dict.fromkeys(str(setting.baud) for setting in self._settings))
-        return f"No {self.NAME} answers on {self.port.url} at {tried} baud. Check the cable and the power."
+        return f"No {self.NAME} answers on {self.port.name} at {tried} baud. Check the cable and the power."
 
     def _emit(self, event: DriverEvent) -> None:
         if len(self._events) == _MAX_EVENTS:
@@ -150,7 +150,7 @@ class Driver:
             try:
                 yield from self._connect()
                 if met:
-                    self._notify("reconnected", f"The {self.NAME} on {self.port.url} is back.")
+                    self._notify("reconnected", f"The {self.NAME} on {self.port.name} is back.")
                 met, self.connected, self.problem = True, True, None
                 while not self._leaving:
                     yield from self._work()
@@ -158,7 +158,7 @@ class Driver:
             except DeviceError as error:
                 if self.connected:
                     self.counts["disconnections"] += 1
-                    self._notify("disconnected", str(error))
+                    self._notify("disconnected", f"The {self.NAME} is away. {error}")
                 self.connected, self.problem = False, error
             finally:
                 self.port.close()
@@ -206,7 +206,7 @@ class Dialogue(Driver):
             if answers := (yield from self._try(question, parse, timeout_s)):
                 return answers[0]
             self.counts["unanswered questions"] += 1
-        raise DeviceError(f"The {self.NAME} on {self.port.url} has stopped answering.")
+        raise DeviceError(f"The {self.NAME} on {self.port.name} has stopped answering.")
 
 
 class Metronome:

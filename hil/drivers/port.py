@@ -48,6 +48,8 @@ class Port:
 
     def __init__(self, url: str) -> None:
         self.url = url
+        self.name = url
+        """What messages call it."""
         self._serial: serial.Serial | None = None
 
     def open(self, setting: Setting) -> None:
@@ -119,4 +121,4 @@ class Port:
         return self._serial
 
     def _lost(self) -> DeviceError:
-        return DeviceError(f"{self.url} has been unplugged or closed.")
+        return DeviceError(f"The cable of {self.name} has been pulled, or the port closed.")

@@ -38,12 +38,12 @@ class ScpiDriver(Dialogue):
         if "," not in answers[0]:
             # That was the answer to a READ? of some earlier program.
             answers = [(yield from self._ask(scpi.encode("*IDN?"), _identity))]
-        self.identity = answers[0]
+        self.identity = " ".join(answers[0].split(",")[:3])
         self.port.write(b"".join(map(scpi.encode, scpi.set_up(self.identity))))
         error = yield from self._ask(scpi.encode(":SYST:ERR?"), scpi.parse_error, _GREETING_S)
         if error:
             raise DeviceError(
-                f"{self.identity} on {self.port.url} refuses the set-up for time intervals: {error}. "
+                f"{self.identity} on {self.port.name} refuses the set-up for time intervals: {error}. "
                 "The driver knows the 53220A, 53230A, 53131A and 53132A."
             )
         return True

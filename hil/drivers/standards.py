@@ -57,7 +57,7 @@ class StandardDriver(Dialogue):
     def order(self, frequency: float, step_s: float = 0.0) -> None:
         """Set the frequency, counted from the setting first found, and step. `Steered` reports the result."""
         if not self._steer:
-            raise DeviceError(f"The {self.NAME} on {self.port.url} is steered only with `steer: true`.")
+            raise DeviceError(f"The {self.NAME} on {self.port.name} is steered only with `steer: true`.")
         self._orders.append((frequency / self._gain, step_s))
 
     def silence(self) -> str:
@@ -224,7 +224,7 @@ class CsacDriver(StandardDriver):
         self.identity = f"SA.45s {telemetry.serial}"
         if self._steer and telemetry.mode & csac.MODE_BITS["D"]:
             raise DeviceError(
-                f"The CSAC on {self.port.url} is disciplining itself. Send it !Md first: "
+                f"The CSAC on {self.port.name} is disciplining itself. Send it !Md first: "
                 "that writes its non-volatile memory, which Rangelab never does."
             )
         self._learn(telemetry.steer, telemetry.locked)

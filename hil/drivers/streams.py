@@ -45,7 +45,7 @@ class StreamDriver(Driver):
         self.stamps_pulses = dcd
         self._enable_timing = enable_timing
         self._carrier = True
-        self._heard_s = 0.0
+        self._heard_s = self._understood_s = 0.0
         self._flushed = True
 
     @property
@@ -83,7 +83,7 @@ class StreamDriver(Driver):
     def _absence(self) -> str:
         tried = ", ".join(dict.fromkeys(str(setting.baud) for setting in self._settings))
         return (
-            f"{self.port.url} sends bytes, but no NMEA, UBX, TSIP, Oncore or counter's line at {tried} baud. "
+            f"{self.port.name} sends bytes, but no frame of a known protocol at {tried} baud. "
             "The baud rate or the parity is probably wrong."
         )
 
@@ -97,13 +97,20 @@ class StreamDriver(Driver):
             raise
         if data:
             self._heard_s, self._flushed = self.now_s, False
+            frames = self.decoder.protocols.total()
             for reading in self.decoder.feed(data, self.now_s):
                 self._pass_on(reading)
+            if self.decoder.protocols.total() > frames:
+                self._understood_s = self.now_s
+            elif self.connected and self.now_s - self._understood_s > 2 * self._silence_s:
+                raise DeviceError(
+                    f"The bytes on {self.port.name} no longer make sense, as at a new baud rate."
+                )
         elif self.now_s - self._heard_s > QUIET_S:
             self._flush()
             if self.now_s - self._heard_s > self._silence_s:
                 raise DeviceError(
-                    f"{self.port.url} has been silent for {self._silence_s:g} s. "
+                    f"{self.port.name} has been silent for {self._silence_s:g} s. "
                     "Check the power, and that the instrument's output is wired to this port's input."
                 )
         yield

@@ -36,6 +36,8 @@ class Prs10Twin(Twin):
     _saved: dict[str, int] | None = None
 
     def _power_up(self) -> None:
+        if self._saved:
+            self._say(prs10.BANNER.encode() + prs10.END)
         self._saved = self._saved or {name: shipped for name, (shipped, _, _) in _SETTINGS.items()}
         self._values = dict(self._saved)
         self._lines = Lines()
@@ -44,7 +46,6 @@ class Prs10Twin(Twin):
         self._pulse_s = self.now_s
         self._restart_lock()
         self._tune(0)
-        self._say(prs10.BANNER.encode() + prs10.END)
 
     def _restart_lock(self) -> None:
         self._following = False

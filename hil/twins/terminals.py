@@ -63,8 +63,10 @@ class PseudoTerminal:
         if self._master is not None:
             state = sum(events for _, events in self._poller.poll(0))
             if state & select.POLLIN:
+                # Only a read that finds nothing waits for bytes that the kernel is still passing on.
                 with suppress(OSError):
-                    heard = os.read(self._master, 4096)
+                    while len(heard) < 4096 and (more := os.read(self._master, 4096)):
+                        heard += more
             if self._strict and (data or heard) and termios.tcgetattr(self._master)[5] != self._speed:
                 data, heard = bytes(byte | 0xC0 for byte in data[::2]), b""
             # Bytes for nobody would wait, and give the next client a stale time.

@@ -250,3 +250,11 @@ def test_real_instruments_refuse_a_fast_run_and_are_put_back_when_it_is_ended(cl
             port.write(b"!F?\r\n")
             assert port.readline() == b"Steer = 0\r\n"
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["complete"] is False
+
+
+@pytest.mark.verify
+def test_one_seed_gives_one_result_with_a_scenarios_own_twins(cli, tmp_path):
+    summaries = [succeed(cli("run", "bench-flight", "--out", out, "--json")) for out in "ab"]
+    assert summaries[0] == summaries[1]
+    for name in ("instruments.csv", "commands.csv", "track.csv"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()

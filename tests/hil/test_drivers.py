@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import termios
 import threading
 from contextlib import closing, contextmanager, suppress
 from itertools import pairwise
@@ -296,3 +297,14 @@ def test_bad_arguments_are_explained(cli, arguments, words):
     outcome = cli(*arguments)
     assert outcome.status == 2
     assert words in outcome.err
+
+
+def test_a_receiver_that_changes_its_baud_rate_is_found_again(make_rig, port):
+    rig, driver = make_rig(), StreamDriver(port)
+    rig.add("nmea", port, strict=True)
+    with closing(InStep([rig], [driver])) as loop:
+        loop.advance(3)
+        rig.twins[0][1]._speed = termios.B38400
+        loop.advance(25)
+    assert driver.setting == Setting(38_400)
+    assert driver.take()[-1].utc.second == 24

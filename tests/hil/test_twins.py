@@ -103,7 +103,6 @@ def test_a_thunderbolt_changes_its_time_scale_and_holds_over():
 
 def test_a_prs10_answers_as_its_manual_says():
     twin = make("prs10", offset_s=-10e-9)
-    assert twin.advance(0.1) == b"PRS_10\r"
     assert ask(twin, b"i d ?\r") == b"PRS10_3.24_SN_19957\r"
     assert ask(twin, b"TT?\r") == b"-1\r"
     twin.advance(1.1)
