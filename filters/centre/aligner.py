@@ -15,7 +15,7 @@ from filters.tracking.sweep import CELL_S, REACH_S
 _STREAK = 3
 _GRID_S = 0.25
 _SHIFTS_S = np.arange(1 - REACH_S, REACH_S - 1, _GRID_S)
-_EVIDENCE_S = 8.0
+_EVIDENCE_S, _STRETCH_SIGMAS = 8.0, 40
 _LEAST_ROWS, _COARSE_ROWS, _FINE_ROWS = 5, 6, 32
 # A filter lags in a manoeuvre, so its past is given this much more variance than it claimed.
 _TRACK_DOUBT = 2.0
@@ -120,8 +120,22 @@ class Aligner:
             abs(other.shift_s - found[0].shift_s) > _GRID_S + 3 * other.sigma_s for other in found
         ):
             return None
-        least_s = 2.5 * found[0].sigma_s + 3 * math.sqrt(covariance[2 * clock, 2 * clock])
+        # What is within the clock's own uncertainty is the filter's to find, if the rows reach it.
+        reach_filter = (rows[:, col.VERDICT] == col.LATE).mean() < 0.5
+        least_s = (
+            self._needed_sigmas(clock) * found[0].sigma_s
+            + 3 * math.sqrt(covariance[2 * clock, 2 * clock]) * reach_filter
+        )
         return found[0] if abs(found[0].shift_s) > least_s else None
+
+    def _needed_sigmas(self, clock: int) -> float:
+        """More while the track itself is in doubt: when it is strained, or fails other clocks' stations too."""
+        situation = self._situation
+        notes = situation.tracker.belief.sources
+        others = (
+            situation.is_ground & (situation.clock_of != clock) & (situation.now_s - notes["passed_s"] < 3)
+        )
+        return 12.0 if situation.strain > 5 or (notes["fails"][others] >= 2).any() else 2.5
 
     def _refine(self, rows: Floats, times_s: Floats, shift_s: float) -> _Shift | None:
         for scale in (300.0, 30.0, 5.0, 3.0, 3.0):
@@ -140,7 +154,10 @@ class Aligner:
             return None
         # The errors of one station's rows are not independent, so each station counts once.
         information = np.sum(np.nansum(slopes**2, axis=1) / counts[sources])
-        return _Shift(float(shift_s), 1 / math.sqrt(information + 1e-12), len(rows))
+        sigma_s = 1 / math.sqrt(information + 1e-12)
+        # A short stretch of a slow path fits somewhere in a minute of track by chance.
+        enough = np.ptp(times_s) > min(_STRETCH_SIGMAS * sigma_s, _EVIDENCE_S - 1)
+        return _Shift(float(shift_s), sigma_s, len(rows)) if enough and sigma_s < 0.5 else None
 
     def _accept(self, clock: int, rows: Floats, shift: _Shift) -> None:
         situation, record = self._situation, self._situation.clocks[clock]
@@ -161,7 +178,13 @@ class Aligner:
             situation.distrust(clock, True, why + situation.likely_cause(shift.shift_s), -shift.shift_s)
         situation.restamp(clock, first[col.SERIAL] if agreed else 0, shift.shift_s)
         situation.reopen(clock, onset_s, 3 * shift.sigma_s + 1e-3)
-        situation.blame(clock, shift.shift_s, onset_s if agreed else None, evidence)
+        if agreed or abs(shift.shift_s) > 3 * self._offset_sigma_s(clock):
+            situation.blame(clock, shift.shift_s, onset_s if agreed else None, evidence)
+
+    def _offset_sigma_s(self, clock: int) -> float:
+        situation = self._situation
+        stated = clock not in (situation.master, situation.gnss)
+        return situation.description.timekeepers[clock].offset_sigma_s if stated else 0.0
 
     def _follow_master(self, shift_s: float) -> None:
         """The track began on other clocks, and nothing but the master says what the time is."""

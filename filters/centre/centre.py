@@ -125,13 +125,13 @@ class Centre:
         for clock in set(situation.clock_of[sources[situation.is_ground[sources]]].tolist()):
             situation.clocks[clock].confirmed_s = settled_s
 
+        self._tracks.review(self._troubled)
         self._stations.review(settled, used, self._troubled)
         self._pulses.review(settled)
         if situation.stale:
             self._small_steps.forget()
         elif self._timed:
             self._small_steps.review(used, sources)
-        self._tracks.review(self._troubled)
         self._timekeeping.review()
         self._troubled = False
         situation.stale |= tracker.rekey(tracker.clocks(situation.now_s, settled=True)[0][::2])

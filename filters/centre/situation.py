@@ -52,6 +52,8 @@ class Situation:
         self.is_ground = self.tracker.model.sources["kind"] == GROUND
         self.now_s = self.began_s = -math.inf
         self.rebase_s = math.inf
+        self.strain = 0.0
+        """How many times harder than its model an aircraft has lately manoeuvred, as a ratio of variances."""
         self.rejected_stations: set[int] = set()
         self.numbers = count()
         self.outbox: list[Message] = []

@@ -13,11 +13,12 @@ from devices.arrays import Floats, Ints
 from devices.units import format_seconds
 from filters.centre.situation import Situation
 from filters.tracking import rows as col
+from filters.tracking.model import INERTIAL
 
 _LEAN_WINDOWS_S, _LEAN_SIGMAS = np.array([2, 6, 24]), 6.0
 _CREEP_WINDOWS_S, _CREEP_SIGMAS = np.array([8, 24, 72]), 5.5
 # A second slip the same way within this time is put down to the clock's frequency.
-_SAME_DRIFT_S = 150.0
+_SAME_DRIFT_S, _FASTEST_DRIFT = 150.0, 1e-3
 _COARSEST_S = 5e-3
 # Evidence that could not measure an offset to this is too thin to judge by.
 _THIN_S = 0.02
@@ -34,14 +35,19 @@ class SmallSteps:
         self._expected_s, self._expected = -math.inf, self._creeps[0].copy()
         audits = situation.tracker.model.clocks["audit"].tolist()
         self._audits = {clock: state for clock, state in enumerate(audits) if state >= 0}
+        self._is_inertial = situation.tracker.model.sources["kind"] == INERTIAL
         self._last: dict[int, tuple[float, float]] = {}
         self._quiet_until_s = -math.inf
 
     def review(self, used: Floats, sources: Ints) -> None:
         """Take the rows that have been used and have settled in the last second."""
-        if self._situation.now_s >= self._quiet_until_s and (
-            found := self._lean(used, sources) or self._creep()
-        ):
+        situation = self._situation
+        if situation.now_s < self._quiet_until_s:
+            return
+        # A track that lags a manoeuvre looks like a wrong clock. Telemetry keeps it from lagging much.
+        has_telemetry = (self._is_inertial[sources]).any()
+        weight = max(1.0, situation.strain / (10 if has_telemetry else 0.7)) ** -2
+        if found := self._lean(used, sources, weight) or self._creep(weight):
             self._accept(*found)
             self.forget()
 
@@ -50,11 +56,11 @@ class SmallSteps:
         self._leans[:] = self._creeps[:] = 0
         self._quiet_until_s = self._situation.now_s + self._situation.tracker.window_s + 1
 
-    def _lean(self, used: Floats, sources: Ints) -> tuple[int, float, float] | None:
+    def _lean(self, used: Floats, sources: Ints, weight: float) -> tuple[int, float, float] | None:
         leans = self._leans
         leans[1:] = leans[:-1]
         for part, column in enumerate((col.SCORE, col.INFORMATION)):
-            leans[0, part] = np.bincount(sources, used[:, column], leans.shape[2])
+            leans[0, part] = weight * np.bincount(sources, used[:, column], leans.shape[2])
         sums = leans.cumsum(axis=0)[_LEAN_WINDOWS_S - 1]
         scores, informations = (sums @ self._membership).transpose(1, 0, 2)
         if not (scores**2 > _LEAN_SIGMAS**2 * informations).any():
@@ -89,7 +95,7 @@ class SmallSteps:
             offsets[:, audited] = belief.mean[states], belief.covariance[states, states]
         return offsets
 
-    def _creep(self) -> tuple[int, float, float] | None:
+    def _creep(self, weight: float) -> tuple[int, float, float] | None:
         creeps, settled_s = self._creeps, self._situation.tracker.settled_s
         (offsets_s, variances_s2), expected = self._offsets(settled_s), self._expected
         # Not while the model is far from linear, nor across a second in which the state was changed or reset.
@@ -98,7 +104,7 @@ class SmallSteps:
         )
         creeps[1:] = creeps[:-1]
         creeps[0] = offsets_s - expected[0], expected[1] - variances_s2
-        creeps[0] *= judged * (abs(settled_s - self._expected_s) < 0.01)
+        creeps[0] *= weight * judged * (abs(settled_s - self._expected_s) < 0.01)
         self._expected_s, self._expected = settled_s + 1, self._offsets(settled_s + 1)
         changes_s, removed_s2 = creeps.cumsum(axis=0)[_CREEP_WINDOWS_S - 1].transpose(1, 0, 2)
         strength = np.abs(changes_s) / np.sqrt(removed_s2 + (variances_s2 / _THIN_S) ** 2 + 1e-60)
@@ -117,9 +123,11 @@ class SmallSteps:
         if situation.now_s - record.pulsed_s < situation.tracker.window_s + 2:
             why = f"The receiver of {record.name} claims lock, but the trajectory puts it about {size} out."
             situation.distrust(clock, True, why, -slip_s)
-            situation.reopen(clock, onset_s, sigma_s, abs(slip_s) / 30)
+            situation.reopen(clock, onset_s, sigma_s, min(abs(slip_s) / 30, _FASTEST_DRIFT))
         elif situation.now_s - last_s < _SAME_DRIFT_S and slip_s * last_slip_s > 0:
-            situation.reopen(clock, onset_s, sigma_s, sigma_s / (situation.now_s - last_s))
+            situation.reopen(
+                clock, onset_s, sigma_s, min(sigma_s / (situation.now_s - last_s), _FASTEST_DRIFT)
+            )
             detail = f"{record.name} has slipped again, by about {size}: its frequency has changed."
             situation.report("frequency_jump", record.name, detail, onset_s=last_s)
         else:

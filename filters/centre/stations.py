@@ -66,7 +66,8 @@ class Stations:
         for source, (watch, ratios) in enumerate(
             zip(self._watches, situation.tracker.belief.noise["log_ratio"], strict=True)
         ):
-            if not watch.noisy and ratios.max() > _NOISY:
+            # A manoeuvre far beyond the model looks like noise too.
+            if not watch.noisy and ratios.max() > _NOISY + math.log(max(1.0, situation.strain / 10)):
                 watch.noisy = True
                 detail = (
                     f"The {self._channel(source, ratios.argmax())} of {watch.name} is at least "
@@ -130,8 +131,8 @@ class Stations:
         for row in rejected[~(np.abs(rejected[:, col.RESIDUAL]) < _WILD_SIGMAS * rejected[:, col.SPREAD])]:
             near = situation.tracker.between(row[col.EPOCH] - 1.5, row[col.EPOCH] + 1.5)
             near = near[near[:, col.SOURCE] == row[col.SOURCE]]
-            beside = near[np.abs(near[:, col.EPOCH] - row[col.EPOCH]).argsort()[1:3], col.VERDICT]
-            if not len(beside) or (beside == col.REJECTED).any():
+            beside = near[np.abs(near[:, col.EPOCH] - row[col.EPOCH]).argsort()[1:3]]
+            if not len(beside) or not (np.abs(beside[:, col.RESIDUAL]) < 4 * beside[:, col.SPREAD]).all():
                 continue
             if watch.wild_s and row[col.EPOCH] - watch.wild_s[-1] > _WILD_SPAN_S:
                 watch.wild_s.clear()

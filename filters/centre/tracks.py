@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from devices import equations as eq
 from devices.arrays import Bools, Floats, Ints
 from filters.centre.first_fix import first_fix
 from filters.centre.situation import Situation
@@ -15,6 +16,7 @@ from filters.tracking.model import NONE
 _WAIT_FOR_MASTER_S = 3.0
 # How long most stations must disagree with a track before the track is doubted instead.
 _OUTVOTED_S = 4.0
+_VAGUE_M = 3.0
 _ROWS_EACH = 12
 _MOST_LEFT_OUT = 8
 
@@ -29,6 +31,7 @@ class Tracks:
         self._spans_s = np.clip(
             [3 / station.rate_hz for station in situation.description.stations], 1.0, 12.0
         )
+        self._accelerations = [[0.0] * 3] * count
         self.all_active = False
 
     def start_missing(self) -> None:
@@ -41,11 +44,14 @@ class Tracks:
         """Once a second: drop a track that nothing supports, and replace one that most stations reject."""
         situation, tracker = self._situation, self._situation.tracker
         coast_s, settled_s = situation.description.centre.coast_s, tracker.settled_s
+        self._note_strain()
         for aircraft, confirmed_s in enumerate(tracker.belief.tracks["confirmed_s"].tolist()):
             if not self._active[aircraft]:
                 continue
             if situation.now_s - confirmed_s > coast_s:
                 self.drop(aircraft, f"no station has confirmed it for {coast_s:g} s")
+            elif self._is_vague(aircraft):
+                self.drop(aircraft, "the stations that see it cannot tell how far away it is")
             elif troubled and settled_s - self._changed_s[aircraft] > _OUTVOTED_S:
                 rows = self._recent(aircraft, settled_s, _OUTVOTED_S)
                 sources = rows[:, col.SOURCE].astype(int)
@@ -53,8 +59,31 @@ class Tracks:
                 passing = np.flatnonzero(
                     np.bincount(sources, rows[:, col.VERDICT] == col.USED) > 0.3 * counts
                 )
-                if 2 * len(passing) < np.count_nonzero(counts):
+                if 2 * len(passing) <= np.count_nonzero(counts):
                     self._try_start(aircraft, passing)
+
+    def _is_vague(self, aircraft: int) -> bool:
+        """Whether its place is so uncertain, for its distance from the stations, that no linear model holds."""
+        situation, tracker = self._situation, self._situation.tracker
+        track, notes = tracker.tracks[aircraft].tolist(), tracker.belief.sources
+        sigma_m = math.hypot(*track[9:12])
+        if sigma_m < _VAGUE_M:
+            return False
+        seeing = (
+            situation.is_ground & (notes["aircraft"] == aircraft) & (situation.now_s - notes["passed_s"] < 2)
+        )
+        if seeing.sum() != 1 or np.isin(tracker.model.codes[seeing], (eq.POD, eq.RANGE)).any():
+            return False
+        return sigma_m > 0.4 * math.dist(track[:3], tracker.model.sites[seeing][0, : eq.AXES])
+
+    def _note_strain(self) -> None:
+        situation, motion = self._situation, self._situation.description.centre.motion
+        accelerations = (
+            situation.tracker.settled().mean[: 9 * len(self._active)].reshape(-1, 9)[:, 6:].tolist()
+        )
+        change = max(map(math.dist, accelerations, self._accelerations), default=0.0)
+        usual = -6 * motion.sigma_mps2**2 * math.expm1(-1 / motion.tau_s)
+        self._accelerations, situation.strain = accelerations, max(change**2 / usual, situation.strain / 3)
 
     def drop(self, aircraft: int, why: str) -> None:
         situation, name = self._situation, self._situation.description.aircraft[aircraft]
@@ -111,7 +140,7 @@ class Tracks:
                 continue
             if fix := first_fix(tracker, rows[chosen], time_s, offsets_s[chosen], timing_s2[chosen]):
                 if passing is not None:
-                    self.drop(aircraft, "most stations agree with one another and not with it")
+                    self.drop(aircraft, "more stations agree on another")
                     tracker.forget_history(aircraft)
                 # The fit serves only as a place to linearise: a wide prior leaves the rest to the filter.
                 sigmas = 5 * fix.sigmas[:6] + 3 * np.abs(fix.state[3:]) * math.sqrt(timing_s2[chosen].min())
@@ -121,7 +150,7 @@ class Tracks:
 
     def _started(self, aircraft: int, time_s: float, serials: Floats, sources: Ints) -> None:
         situation, description = self._situation, self._situation.description
-        # A new track would accept anything, so stations that the fix does not vouch for wait until it is firm.
+        # A new track would accept anything, so stations that its fix does not vouch for must wait.
         for source, station in enumerate(description.stations):
             vouched = source in sources or (
                 not situation.is_ground[source] and situation.clock_of[source] in situation.clock_of[sources]
