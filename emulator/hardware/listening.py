@@ -70,6 +70,10 @@ class Follower:
         self._readout.sum_up(
             driver.decoder.messages if isinstance(driver, StreamDriver) else Counter(), self._dropped()
         )
+        if (frequency := self._pairer.frequency) is not None:
+            self._readout.tell(
+                f"Against the pulses, this computer's frequency is {frequency * 1e6:+.3f} ppm."
+            )
         if self._pulses and not self._readout.tally["named pulses"]:
             self._readout.tell(
                 "Warning: no pulse could be named. Check its wire, and that the receiver has a fix."

@@ -68,9 +68,8 @@ def as_text(reading: Shown) -> str:
         return f"{format_picoseconds(reading.picoseconds)} s  interval"
     if isinstance(reading, Second):
         return (
-            f"{format_utc(reading.tai_ns)}  pulse      this computer is "
-            f"{format_seconds(_host_offset_s(reading), signed=True)} from it; "
-            f"the pulse is good to {format_seconds(reading.bound_s)}"
+            f"{format_utc(reading.tai_ns)}  pulse      computer "
+            f"{format_seconds(_host_offset_s(reading), signed=True)}  bound {format_seconds(reading.bound_s)}"
         )
     return f"{reading.t_s:8.1f} s  offset {reading.offset_s * 1e9:+.2f} ns"
 

@@ -110,8 +110,7 @@ class Driver:
     def _restore(self) -> Steps[None]:
         yield from ()
 
-    def _absence(self) -> str:
-        tried = ", ".join(dict.fromkeys(str(setting.baud) for setting in self._settings))
+    def _absence(self, tried: str) -> str:
         return f"No {self.NAME} answers on {self.port.name} at {tried} baud. Check the cable and the power."
 
     def _emit(self, event: DriverEvent) -> None:
@@ -142,7 +141,7 @@ class Driver:
                 return
             if self._leaving:
                 break
-        raise DeviceError(self._absence())
+        raise DeviceError(self._absence(", ".join(dict.fromkeys(str(each.baud) for each in self._settings))))
 
     def _live(self) -> Steps[None]:
         met = False

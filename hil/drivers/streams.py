@@ -80,8 +80,7 @@ class StreamDriver(Driver):
     def _trial_s(self) -> float:
         return _TRIAL_S if len(self._settings) > 1 else self._silence_s
 
-    def _absence(self) -> str:
-        tried = ", ".join(dict.fromkeys(str(setting.baud) for setting in self._settings))
+    def _absence(self, tried: str) -> str:
         return (
             f"{self.port.name} sends bytes, but no frame of a known protocol at {tried} baud. "
             "The baud rate or the parity is probably wrong."
@@ -111,7 +110,8 @@ class StreamDriver(Driver):
             if self.now_s - self._heard_s > self._silence_s:
                 raise DeviceError(
                     f"{self.port.name} has been silent for {self._silence_s:g} s. "
-                    "Check the power, and that the instrument's output is wired to this port's input."
+                    "Check the power, and that the instrument's output is wired to this port's input. "
+                    "A PRS10, a CSAC or an SCPI counter speaks only when asked: name it as the instrument."
                 )
         yield
 

@@ -308,3 +308,14 @@ def test_a_receiver_that_changes_its_baud_rate_is_found_again(make_rig, port):
         loop.advance(25)
     assert driver.setting == Setting(38_400)
     assert driver.take()[-1].utc.second == 24
+
+
+@pytest.mark.verify
+def test_listen_names_pulses_and_gives_the_computers_offset(cli, make_rig, port, tmp_path):
+    rig = make_rig(offset_s=2e-3)
+    rig.add("nmea", port)
+    rig.write_pulses(tmp_path / "pps")
+    with closing(Threads([rig], WallClock())):
+        outcome = cli("listen", port, "--pulses", "pps", "--count", 2, "--json")
+    named = [line for line in map(json.loads, outcome.out.splitlines()) if "pulse" in line]
+    assert (named[-1]["pulse"][:18], named[-1]["host_offset_s"]) == ("2026-06-01T10:00:0", 2e-3)
