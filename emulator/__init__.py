@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from emulator.api import process, run
     from emulator.outputs import Outcome
     from emulator.replaying import replay
+    from emulator.studies.campaign import campaign
+    from emulator.studies.plan import plan
+    from emulator.studies.study import Study
     from filters.centre import Centre
     from scenarios.library import load_scenario
 
@@ -23,7 +26,10 @@ __all__ = [
     "Outcome",
     "PeerError",
     "RangelabError",
+    "Study",
+    "campaign",
     "load_scenario",
+    "plan",
     "process",
     "replay",
     "run",
@@ -35,6 +41,9 @@ _HOMES = {
     **dict.fromkeys(("process", "run"), "emulator.api"),
     "Centre": "filters.centre",
     "Outcome": "emulator.outputs",
+    "Study": "emulator.studies.study",
+    "campaign": "emulator.studies.campaign",
+    "plan": "emulator.studies.plan",
     "load_scenario": "scenarios.library",
     "replay": "emulator.replaying",
 }

@@ -58,10 +58,14 @@ class Wander:
         set_attitude: Callable[[Floats, Floats], None],
     ) -> None:
         self._make_stream, self._first, self._set_attitude = make_stream, first, set_attitude
-        self._step_s = step_s
-        self._transition, root = _discretise(feedback, step_s)
-        self._root = root * density**0.5
+        self._step_s, self._feedback, self._density = step_s, feedback, density
+        self._transition, self._root = self.step(step_s)
         self._restart()
+
+    def step(self, step_s: float) -> tuple[Floats, Floats]:
+        """The transition of one axis over a short interval, and its noise's root."""
+        transition, root = _discretise(self._feedback, step_s)
+        return transition, root * self._density**0.5
 
     def _restart(self) -> None:
         self._rng = self._make_stream()

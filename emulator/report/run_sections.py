@@ -207,7 +207,7 @@ def clocks(results: Results, faults: Faults) -> Section:
     return Section("Clocks", [meaning, *blocks] if blocks else [])
 
 
-def _span(span: Entry) -> Span:
+def coverage_span(span: Entry) -> Span:
     reason = spoken(span["reason"])
     status: Status = (
         "pass" if span["tracking"] else "info" if reason.startswith(("acquir", "search")) else "warn"
@@ -235,10 +235,12 @@ def stations(results: Results) -> Section:
     blocks: list[Block] = [Table(columns, rows)] if rows else []
     if coverage:
         blocks.append(
-            Timeline("Coverage", {name: list(map(_span, spans)) for name, spans in coverage.items()}, TIME)
+            Timeline(
+                "Coverage", {name: list(map(coverage_span, spans)) for name, spans in coverage.items()}, TIME
+            )
         )
     gaps = sorted(
-        (span["from_s"], span["to_s"], name, _span(span).label)
+        (span["from_s"], span["to_s"], name, coverage_span(span).label)
         for name, spans in coverage.items()
         for span in spans
         if not span["tracking"] and span["to_s"] > span["from_s"]

@@ -1,0 +1,64 @@
+"""`rangelab campaign`: Monte Carlo runs of a scenario."""
+
+from typing import Annotated, Any
+
+import typer
+
+from emulator.cli import options as o
+
+_MOST_FAILURES = 20
+
+
+def _show(summary: dict[str, Any]) -> None:
+    from emulator.cli.terminal import print_expectations, print_table
+    from emulator.report.campaign import headline, variant_table
+
+    print_table([[f"{summary['name']}: {headline(summary)}"]], "")
+    columns, rows = variant_table(summary)
+    print_table([columns, *rows])
+    if len(summary["variants"]) == 1 and (verdicts := summary["variants"][0]["requirements"]):
+        print()
+        print_expectations(verdicts)
+    lines = [f"FAIL: {line}" for line in summary["failures"][:_MOST_FAILURES]]
+    if (more := len(summary["failures"]) - _MOST_FAILURES) > 0:
+        lines.append(f"and {more} more")
+    lines += [f"Note: {note}" for note in summary["notes"]]
+    print()
+    print_table(([line] for line in [*lines, f"Worst run: {summary['worst']['command']}"]), "")
+
+
+def command(
+    scenario: o.ScenarioArgument = "first-flight",
+    runs: Annotated[int, typer.Option("--runs", "-n", min=1, help="Seeds in a row, for each variant.")] = 100,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option("--sweep", metavar="PATH=A,B,...", help="Try each value. Repeat it for a grid."),
+    ] = None,
+    overrides: o.SetOption = None,
+    seed: o.SeedOption = None,
+    out: o.OutOption = None,
+    overwrite: o.OverwriteOption = False,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", min=1, help="Processes; one a core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use an existing Dask cluster.")
+    ] = None,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Rehearse with many seeds and swept values. The same --out resumes. Exits with 1 if a limit fails."""
+    from emulator.cli.terminal import print_json, progress
+    from emulator.studies.campaign import Campaign
+
+    campaign = Campaign(scenario, runs, sweep or (), overrides or (), seed)
+    with progress(campaign.name, len(campaign.jobs)) as on_progress:
+        study = campaign.run(
+            write=True, out=out, overwrite=overwrite, jobs=jobs, scheduler=scheduler, on_progress=on_progress
+        )
+    if as_json:
+        print_json(study.summary)
+    else:
+        _show(study.summary)
+        print(f"Report: {study.folder}/report.html")
+    if not study.passed:
+        raise typer.Exit(1)

@@ -1,0 +1,88 @@
+"""`rangelab plan`: predicted accuracy and timing requirements."""
+
+from typing import Annotated, Any
+
+import typer
+
+from emulator.cli import options as o
+
+_MOST_LAYOUTS = 5
+
+
+def _show(summary: dict[str, Any]) -> None:
+    from emulator.cli.terminal import print_expectations, print_table
+    from emulator.report.plan import headline, layout_table, method_table, timing_table
+
+    print_table([[f"{summary['name']}: {headline(summary)}"]], "")
+    heading, budget = method_table(summary, "budget")
+    tables = [method_table(summary), (["By cause", *heading[1:]], budget), timing_table(summary)]
+    tables = tables if summary["position_rms_m"] else []
+    tables.append(layout_table(summary.get("layouts", [])))
+    tables.append(layout_table(summary.get("choice", {}).get("ranked", [])[:_MOST_LAYOUTS]))
+    for columns, rows in tables:
+        if rows:
+            print()
+            print_table([columns, *rows])
+    if summary["requirements"]:
+        print()
+        print_expectations(summary["requirements"])
+    print()
+    print_table(([f"Note: {note}"] for note in summary["notes"]), "")
+
+
+def _map_option(name: str, metavar: str, words: str) -> Any:
+    return typer.Option(f"--map-{name}", metavar=metavar, help=f"{words} Implies --map.")
+
+
+def command(
+    scenario: o.ScenarioArgument = "first-flight",
+    overrides: o.SetOption = None,
+    seed: Annotated[
+        int | None, typer.Option("--seed", min=0, help="Changes nothing: a plan draws nothing.")
+    ] = None,
+    out: o.OutOption = None,
+    overwrite: o.OverwriteOption = False,
+    with_map: Annotated[bool, typer.Option("--map", help="Map the accuracy over the range.")] = False,
+    height: Annotated[str | None, _map_option("height", "HEIGHT", "Above the ellipsoid, as '3 km'.")] = None,
+    speed: Annotated[str | None, _map_option("speed", "SPEED", "As '250 m/s'.")] = None,
+    heading: Annotated[str | None, _map_option("heading", "ANGLE", "As '90 deg'.")] = None,
+    width: Annotated[str | None, _map_option("width", "LENGTH", "Of the square, as '80 km'.")] = None,
+    cells: Annotated[int | None, _map_option("cells", "N", "Along each side; 50 by default.")] = None,
+    layouts: Annotated[
+        list[str] | None,
+        typer.Option("--layout", metavar="SCENARIO", help="Rank its stations against these. Repeatable."),
+    ] = None,
+    choose: Annotated[
+        int | None, typer.Option("--choose", metavar="N", help="Find the best N sites.")
+    ] = None,
+    candidates: Annotated[
+        str,
+        typer.Option(
+            "--candidates", metavar="A,B+C,...", help="The stations to choose from; + joins a site's."
+        ),
+    ] = "",
+    as_json: o.JsonOption = False,
+) -> None:
+    """Predict the accuracy, and how good the clocks must be. Exits with 1 if a requirement fails."""
+    from emulator.cli.terminal import print_json
+    from emulator.studies.plan import plan
+
+    given = {"height": height, "speed": speed, "heading": heading, "width": width, "cells": cells}
+    grid = {key: value for key, value in given.items() if value is not None}
+    study = plan(
+        scenario,
+        overrides=overrides or (),
+        map=grid if grid or with_map else None,
+        layouts=layouts or (),
+        choose=choose,
+        candidates=[name.strip() for name in candidates.split(",") if name.strip()],
+        out=out or True,
+        overwrite=overwrite,
+    )
+    if as_json:
+        print_json(study.summary)
+    else:
+        _show(study.summary)
+        print(f"Report: {study.folder}/report.html")
+    if not study.passed:
+        raise typer.Exit(1)

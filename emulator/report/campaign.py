@@ -1,0 +1,208 @@
+"""The report of `rangelab campaign`."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from devices.errors import InputError
+from devices.units import format_seconds, scale
+from emulator.report.html import write_page
+from emulator.report.page import Block, Code, Figure, Page, Section, Table, Verdict
+from emulator.report.plots import Axis, LinePlot, Mark, Series, Status
+from emulator.report.results import Columns, read_summary
+from emulator.report.studies import Entry, met, read_columns, requirement_table, source_of, split_by
+from emulator.report.wording import DASH, counted, format_number
+
+_MOST_CURVES, _MOST_ROWS = 8, 200
+_QUANTITY = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\S*)")
+
+
+def _between(interval: list[float] | None, unit: str = "") -> str:
+    return f"{format_number(interval[0])} to {format_number(interval[1], unit)}" if interval else DASH
+
+
+def _rate(entry: Entry) -> str:
+    low, high = entry["pass_rate_interval"]
+    return DASH if entry["pass_rate"] is None else f"{entry['pass_rate']:.1%} ({low:.1%} to {high:.1%})"
+
+
+def _label(variant: Entry) -> str:
+    return "; ".join(variant["values"].values()) or "All runs"
+
+
+def headline(summary: Entry) -> str:
+    text = counted(summary["runs"], "run")
+    if summary["position_rms_m"] is not None:
+        text += f" with {format_number(summary['position_rms_m'], 'm')} RMS"
+    if not summary["complete"]:
+        return text + ", and more to come."
+    if summary["failures"]:
+        return f"{text}, and {counted(len(summary['failures']), 'failure')}."
+    checked = any(variant["requirements"] or variant["expectations"] for variant in summary["variants"])
+    return text + ", and every limit met" * checked + "."
+
+
+def variant_table(summary: Entry) -> tuple[list[str], list[list[str]]]:
+    columns = [
+        "; ".join(summary["sweep"]),
+        "Runs",
+        "RMS",
+        "95% interval",
+        "Median",
+        "95th pct",
+        "NEES",
+        "Passed",
+    ]
+    return columns, [
+        [
+            _label(variant),
+            str(variant["runs"]),
+            format_number(variant["position_rms_m"], "m"),
+            _between(variant["position_rms_interval_m"], "m"),
+            *(
+                format_number(variant["percentiles"]["position_rms_m"].get(key), "m")
+                for key in ("p50", "p95")
+            ),
+            format_number(variant["position_nees"]),
+            _rate(variant) if variant["expectations"] or variant["broken"] else DASH,
+        ]
+        for variant in summary["variants"]
+    ]
+
+
+def _positions(path: str, values: list[str]) -> tuple[list[float], Axis]:
+    """Where each swept value stands on an axis: by its size if all are quantities, or else by its turn."""
+    matches = [match for value in values if (match := _QUANTITY.fullmatch(value))]
+    unit = next((match[2] for match in matches if match[2]), "")
+    try:
+        sizes = [float(match[1]) and float(match[1]) * scale(match[2], unit) for match in matches]
+    except (InputError, ValueError):
+        sizes = []
+    if len(sizes) < len(values):
+        legend = ", ".join(f"{place}: {value}" for place, value in enumerate(values, 1))
+        return [*range(1, len(values) + 1)], Axis(f"{path} ({legend[:120]})")
+    return sizes, Axis(path, unit, "log" if 0 < 30 * min(sizes) <= max(sizes) else "linear")
+
+
+def _sweep_plot(summary: Entry) -> LinePlot:
+    path, values = next(iter(summary["sweep"].items()))
+    sizes, axis = _positions(path, values)
+    curves, variants, order = [], summary["variants"], np.argsort(sizes)
+    for first in range(min(step := len(variants) // len(values), _MOST_CURVES)):
+        own = variants[first::step]
+        figures = [[one["position_rms_m"], *(one["position_rms_interval_m"] or [None] * 2)] for one in own]
+        rms_m, low_m, high_m = np.array(figures, float)[order].T
+        name = "; ".join(list(own[0]["values"].values())[1:]) or "RMS error"
+        curves.append(Series(name, np.sort(sizes), rms_m, style="line+points", low=low_m, high=high_m))
+    return LinePlot("RMS position error over the sweep", axis, Axis("Error", "m"), curves)
+
+
+def _plots(summary: Entry, folder: Path) -> list[Block]:
+    variants, spread = summary["variants"], []
+    for own in split_by(read_columns(folder / "runs.csv"), "variant")[:_MOST_CURVES]:
+        errors_m = np.sort(own["position_rms_m"][np.isfinite(own["position_rms_m"])])
+        shares = 100 * np.arange(1, len(errors_m) + 1) / max(len(errors_m), 1)
+        spread.append(Series(_label(variants[int(own["variant"][0])]), errors_m, shares, style="steps"))
+    ensembles: list[tuple[str, Columns]] = []
+    for own in split_by(read_columns(folder / "ensemble.csv"), "variant"):
+        fleet = split_by(own, "aircraft")
+        label = _label(variants[int(own["variant"][0])])
+        ensembles += [(label + f", aircraft {at}" * (len(fleet) > 1), one) for at, one in enumerate(fleet, 1)]
+
+    def along(key: str) -> list[Series]:
+        return [Series(label, own["t_s"], own[key]) for label, own in ensembles[:_MOST_CURVES]]
+
+    time = Axis("Time", "s")
+    return [
+        *([_sweep_plot(summary)] if summary["sweep"] else []),
+        LinePlot(
+            "RMS position error over the runs", time, Axis("Error", "m", "log"), along("position_rms_m")
+        ),
+        LinePlot("Each run's RMS error", Axis("Error", "m"), Axis("Runs below it", "%"), spread, half=True),
+        LinePlot(
+            "Mean NEES", time, Axis("NEES", scale="log"), along("nees"), limits=[Mark(3, "honest")], half=True
+        ),
+    ]
+
+
+def _limits(summary: Entry) -> list[Block]:
+    def named(variant: Entry, entries: list[Entry]) -> list[Entry]:
+        return [
+            one | {"what": f"[{_label(variant)}] " * bool(summary["sweep"]) + one["what"]} for one in entries
+        ]
+
+    verdicts, checks = (
+        [one for variant in summary["variants"] for one in named(variant, variant[key])]
+        for key in ("requirements", "expectations")
+    )
+    if len(verdicts) + len(checks) > _MOST_ROWS:
+        verdicts, checks = (
+            [one for one in own if not one["passed"]][:_MOST_ROWS] for own in (verdicts, checks)
+        )
+    rows = [
+        [
+            one["what"],
+            one["limit"],
+            *map(one["percentiles"].get, ("p50", "p95", "max")),
+            _rate(one),
+            met(one["passed"]),
+        ]
+        for one in checks
+    ]
+    columns = ["Expectation", "Limit", "Median", "95th pct", "Most", "Passed", "Result"]
+    return [
+        *([requirement_table(verdicts)] if verdicts else []),
+        *([Table(columns, rows, caption="Figures are in metres, seconds or counts.")] if rows else []),
+    ]
+
+
+def _clocks(summary: Entry) -> list[Block]:
+    names = list(dict.fromkeys(name for variant in summary["variants"] for name in variant["clock_rms_s"]))
+    rows = [
+        [
+            _label(variant),
+            *(format_seconds(own) if (own := variant["clock_rms_s"].get(name)) else DASH for name in names),
+        ]
+        for variant in summary["variants"][:_MOST_ROWS]
+    ]
+    return (
+        [Table(["", *names], rows, caption="The true RMS offset from the master.")] if len(names) > 1 else []
+    )
+
+
+def write_campaign_report(folder: Path) -> Path:
+    summary = read_summary(folder)
+    worst, tracked = summary["worst"], summary["position_rms_m"] is not None
+    sections = [
+        Section("Limits", _limits(summary)),
+        Section("Accuracy", [Table(*variant_table(summary)), *(_plots(summary, folder) if tracked else [])]),
+        Section("Clocks", _clocks(summary)),
+        Section("The worst run", ["This repeats it:", Code(worst["command"])] if worst else []),
+    ]
+    figures = [
+        Figure(
+            "Position error, RMS",
+            format_number(summary["position_rms_m"], "m"),
+            _between(summary["position_rms_interval_m"], "m"),
+        ),
+        Figure(
+            "95% of runs are within", format_number(summary["percentiles"]["position_rms_m"].get("p95"), "m")
+        ),
+        Figure("Mean NEES", format_number(summary["position_nees"]), "3 is honest"),
+    ]
+    checked = any(variant["expectations"] for variant in summary["variants"])
+    passed = [Figure("Runs that passed", f"{summary['pass_rate']:.1%}")] if checked else []
+    status: Status = "pass" if sections[0].blocks else "info"
+    page = Page(
+        kind="Campaign",
+        title=summary["name"],
+        verdict=Verdict(
+            "fail" if summary["failures"] else status if summary["complete"] else "warn", headline(summary)
+        ),
+        figures=figures * tracked + passed,
+        words=[*summary["failures"][:5], *summary["notes"]],
+        sections=[section for section in sections if section.blocks],
+        source=source_of(folder, summary),
+    )
+    return write_page(page, folder / "report.html")

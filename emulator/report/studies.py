@@ -1,0 +1,38 @@
+"""What the reports of plans and campaigns share."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.report.page import Source, Table, Verdict
+from emulator.report.results import Columns, _load
+
+Entry = dict[str, Any]
+
+
+def read_columns(path: Path) -> Columns:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        return _load(path, next(csv.reader(file), []), float)
+
+
+def split_by(columns: Columns, key: str) -> list[Columns]:
+    return [
+        {name: column[columns[key] == value] for name, column in columns.items()}
+        for value in np.unique(columns[key])
+    ]
+
+
+def met(passed: bool) -> Verdict:
+    return Verdict("pass", "met") if passed else Verdict("fail", "missed")
+
+
+def requirement_table(verdicts: list[Entry]) -> Table:
+    rows = [[one["what"], one["limit"], one["measured"], met(one["passed"])] for one in verdicts]
+    return Table(["Requirement", "Limit", "Found", "Result"], rows)
+
+
+def source_of(folder: Path, summary: Entry) -> Source:
+    text = (folder / "scenario.yaml").read_text(encoding="utf-8")
+    return Source(summary["name"], summary.get("seed"), text, summary["version"])

@@ -1,0 +1,101 @@
+"""Ranking layouts by penalty, and choosing the best of some candidate sites."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from devices.errors import InputError, suggest
+from emulator.studies.outlook import Outlook, moments_of
+from emulator.studies.verdicts import mean_over, penalties
+from scenarios.library import Source, load_scenario
+from scenarios.schema import Scenario
+
+_POINTS = 80
+_MOST_TRIED_IN_FULL = 70
+
+Entry = dict[str, Any]
+
+
+def _judge(scenario: Scenario, name: str) -> Entry:
+    outlook = Outlook(scenario, _POINTS)
+    live, times_s = moments_of(outlook.passes(), lambda one: one.live), outlook.times_s
+    verdicts = [limit.verdict(times_s, live) for limit in outlook.limits]
+    return {
+        "name": name,
+        "stations": list(scenario.stations),
+        "passed": all(verdict["passed"] for verdict in verdicts),
+        "untracked_share": mean_over(times_s, np.isnan(live.bias[..., 0]) * 1.0, outlook.scored),
+        **penalties(verdicts),
+        "position_rms_m": outlook.rms(live),
+        "velocity_rms_mps": outlook.rms(live, 1),
+    }
+
+
+def _rank(entry: Entry) -> tuple[float, ...]:
+    keys = "untracked_share", "position_penalty_m_s", "velocity_penalty_m", "position_rms_m"
+    return tuple(math.inf if math.isnan(entry[key]) else entry[key] for key in keys)
+
+
+def with_layout(scenario: Scenario, source: Source) -> Scenario:
+    """The scenario's flight and requirements on the stations and timekeepers of another."""
+    layout = load_scenario(source)
+    if layout.origin != scenario.origin:
+        raise InputError(f"the layout '{layout.name}' has another `origin`. Let it extend the same scenario.")
+    parts = {"name": layout.name, "stations": layout.stations, "timekeepers": layout.timekeepers}
+    both = scenario.model_copy(update=parts | {"faults": (), "expect": ()})
+    return load_scenario(both.model_dump(mode="json", exclude_unset=True))
+
+
+def rank_layouts(scenarios: Iterable[Scenario]) -> list[Entry]:
+    return sorted((_judge(scenario, scenario.name) for scenario in scenarios), key=_rank)
+
+
+def sites_of(scenario: Scenario, candidates: Sequence[str], count: int) -> list[str]:
+    """A site is a station, or several joined by +. By default every station is a candidate."""
+    sites = list(candidates or scenario.stations)
+    names = [name for site in sites for name in _stations_at(scenario, site)]
+    for name in names:
+        if name not in scenario.stations:
+            raise InputError(
+                f"--candidates: there is no station '{name}'. {suggest(name, scenario.stations)}"
+            )
+        if names.count(name) > 1:
+            raise InputError(f"--candidates: '{name}' is named twice.")
+    if not 1 <= count <= len(sites):
+        raise InputError(f"--choose takes from 1 to the {len(sites)} candidates, not {count}.")
+    return sites
+
+
+def _stations_at(scenario: Scenario, site: str) -> list[str]:
+    return [site] if site in scenario.stations else [name.strip() for name in site.split("+")]
+
+
+def choose_sites(scenario: Scenario, sites: Sequence[str], count: int) -> dict[str, Any]:
+    """Every choice if they are few. Otherwise drop the least useful in turn, then swap while that helps."""
+    tried: dict[frozenset[str], Entry] = {}
+
+    def rank(chosen: frozenset[str]) -> tuple[float, ...]:
+        if chosen not in tried:
+            unbuilt = {name for site in sites if site not in chosen for name in _stations_at(scenario, site)}
+            stations = {name: spec for name, spec in scenario.stations.items() if name not in unbuilt}
+            own = [site for site in sites if site in chosen]
+            tried[chosen] = _judge(scenario.model_copy(update={"stations": stations}), ", ".join(own))
+            tried[chosen]["sites"] = own
+        return _rank(tried[chosen])
+
+    if exhaustive := math.comb(len(sites), count) <= _MOST_TRIED_IN_FULL:
+        min(map(frozenset, combinations(sites, count)), key=rank)
+    else:
+        best, last = frozenset(sites), None
+        while len(best) > count:
+            best = min((best - {site} for site in sites if site in best), key=rank)
+        while best != last:
+            swaps = (
+                best ^ {one, other} for one in sites if one in best for other in sites if other not in best
+            )
+            best, last = min([best, *swaps], key=rank), best
+    ranked = sorted((entry for chosen, entry in tried.items() if len(chosen) == count), key=_rank)
+    return {"count": count, "candidates": list(sites), "exhaustive": exhaustive, "ranked": ranked}

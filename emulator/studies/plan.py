@@ -1,0 +1,295 @@
+"""The accuracy that a scenario will give, with no random draws."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices.arrays import Floats
+from devices.errors import InputError
+from devices.faults.receivers import ReceiverOutage
+from devices.faults.stations import Dropout
+from emulator.analysis.output import write_columns, write_summary
+from emulator.folders import output_folder
+from emulator.studies.layouts import choose_sites, rank_layouts, sites_of, with_layout
+from emulator.studies.maps import MapSpec, accuracy_map
+from emulator.studies.outlook import Outlook, moments_of, unbiased
+from emulator.studies.study import Study, summary_of, unmet
+from emulator.studies.timing import timing_requirements
+from emulator.studies.verdicts import mean_over, penalties
+from filters.accuracy.frozen import Frozen
+from filters.accuracy.indicators import Indicators
+from filters.accuracy.prediction import Moments
+from filters.accuracy.truth import CAUSES
+from scenarios.library import Source, load_scenario
+from scenarios.loading import dump_yaml, load_model
+from scenarios.loading.overrides import Overrides
+from scenarios.requirements import QUANTITIES
+
+_AXES = ("east", "north", "up")
+_BY_AXIS = [*(f"{axis}_rms_m" for axis in _AXES), *(f"v_{axis}_rms_mps" for axis in _AXES)]
+_FROZEN_POINTS = 100
+_ELLIPSOID_SIGMAS = 3.0
+# A random flight that strays by more than this share of its distance is only roughly averaged over.
+_LARGE_STRAY = 1.0
+
+
+def _frozen(outlook: Outlook) -> tuple[Moments, Moments]:
+    """Least squares and the steady state, each held from one of its points to the next."""
+    frozen, times_s, route = Frozen(outlook.description), outlook.times_s, outlook.route
+    both = np.zeros((2, len(times_s), len(route.paths), 9, 9))
+    step = -(-len(times_s) // _FROZEN_POINTS)
+    for aircraft, path in enumerate(route.paths):
+        for point, sample in list(enumerate(path(times_s)))[::step]:
+            found = frozen.at(aircraft, sample, route.seen_at(aircraft, times_s[point]), times_s[point])
+            both[:, max(point - step // 2, 0) :, aircraft] = np.array(found)[:, None]
+    return unbiased(both[0]), unbiased(both[1])
+
+
+def _indicators(own: Indicators, unit: str) -> dict[str, Floats]:
+    return {
+        f"rms_{unit}": own.rms,
+        **{f"sigma_{axis + 1}_{unit}": own.sigmas[..., axis] for axis in range(3)},
+        f"bias_{unit}": own.bias,
+        **{f"total_{axis + 1}_{unit}": own.totals[..., axis] for axis in range(3)},
+        "trace": own.trace,
+        "determinant": own.determinant,
+        "outside_3_sigma": 1 - own.in_ellipsoid(_ELLIPSOID_SIGMAS),
+    }
+
+
+class Plan:
+    def __init__(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        self._passes, after = outlook.both_passes()
+        least_squares, steady = _frozen(outlook)
+        self.methods = {
+            "least_squares": least_squares,
+            "filter": moments_of(self._passes, lambda one: one.live),
+            "filter_claimed": moments_of(self._passes, lambda one: unbiased(one.claimed)),
+            "steady_state": steady,
+            "smoother": moments_of(after, lambda one: one.smoothed),
+            "smoother_claimed": moments_of(after, lambda one: one.smoothed_claim),
+        }
+        self._causes = {
+            name: moments_of(self._passes, lambda one, at=at: Moments(*(part[at] for part in one.by_cause)))  # type: ignore[misc]
+            for at, name in enumerate(CAUSES)
+        }
+        self._clocks_s = np.sqrt(
+            np.mean([np.square([one.clock_sigmas_s, one.clock_errors_s]) for one, _ in self._passes], axis=0)
+        )
+        self._indicators = {
+            method: {
+                quantity: _indicators(Indicators.of(self.methods[method], order), unit)
+                for order, (quantity, unit) in enumerate(QUANTITIES.items())
+            }
+            for method in ("filter", "smoother")
+        }
+
+    def _rms(self, moments: Moments) -> dict[str, float]:
+        outlook, squares = self.outlook, moments.bias**2 + moments.covariance.diagonal(0, -2, -1)
+        return {
+            f"{quantity}_rms_{unit}": outlook.rms(moments, order)
+            for order, (quantity, unit) in enumerate(QUANTITIES.items())
+        } | {
+            key: abs(mean_over(outlook.times_s, squares[..., part], outlook.scored)) ** 0.5
+            for part, key in enumerate(_BY_AXIS)
+        }
+
+    def _nees(self) -> float:
+        values = np.zeros((len(self._passes), *self.outlook.scored.shape))
+        for own, (one, tracked) in zip(values, self._passes, strict=True):
+            true = Indicators.of(one.live, 0)
+            square = true.covariance + true.mean[..., None] * true.mean[..., None, :]
+            own[:] = np.nan
+            own[tracked] = np.linalg.solve(one.claimed[tracked][:, :3, :3], square[tracked]).trace(0, 1, 2)
+        return mean_over(
+            self.outlook.times_s, np.hstack([*values]), np.tile(self.outlook.scored, len(values))
+        )
+
+    def _legs(self) -> list[dict[str, Any]]:
+        outlook, entries = self.outlook, []
+        squares = {name: Indicators.of(self.methods[name], 0).rms ** 2 for name in ("filter", "smoother")}
+        for place, (aircraft, flight) in enumerate(outlook.flights.items()):
+            for leg, from_s, to_s in flight.legs():
+                chosen = np.zeros_like(outlook.scored)
+                chosen[:, place] = (
+                    outlook.scored[:, place] & (outlook.times_s >= from_s) & (outlook.times_s <= to_s)
+                )
+                entries.append(
+                    {"aircraft": aircraft, "name": leg, "from_s": from_s, "to_s": to_s}
+                    | {
+                        f"{name}_rms_m": mean_over(outlook.times_s, own, chosen) ** 0.5
+                        for name, own in squares.items()
+                    }
+                )
+        return entries
+
+    def _timekeepers(self) -> dict[str, dict[str, Any]]:
+        description = self.outlook.description
+        return {
+            keeper.name: {
+                "master": keeper.name == description.master,
+                "receiver": keeper.receiver is not None,
+                "prior_sigma_s": 0.0 if keeper.name == description.master else keeper.offset_sigma_s,
+                "sigma_s": self._clocks_s[0, -1, place],
+                "true_rms_s": self._clocks_s[1, -1, place],
+            }
+            for place, keeper in enumerate(description.timekeepers)
+        }
+
+    def _stations(self) -> dict[str, dict[str, Any]]:
+        outlook = self.outlook
+        return {
+            sheet.name: {
+                "kind": sheet.kind,
+                "timekeeper": sheet.timekeeper,
+                "position_m": sheet.position_m,
+                "tracking_share": sum(span["to_s"] - span["from_s"] for span in spans if span["tracking"])
+                / outlook.scenario.duration_s,
+                "coverage": spans,
+            }
+            for sheet, spans in zip(
+                outlook.description.stations, outlook.route.coverage.values(), strict=True
+            )
+        }
+
+    def _autocorrelation(self) -> dict[str, Floats]:
+        true, claimed = np.mean(
+            [one.correlation for one, _ in self._passes if one.correlation is not None], 0
+        ).T
+        times_s = self.outlook.times_s[self.outlook.scored[:, 0]]
+        return {
+            "lag_s": times_s[: len(true)] - times_s[0],
+            "true": true / true[0],
+            "claimed": claimed / claimed[0],
+        }
+
+    def _notes(self, untracked: float) -> list[str]:
+        outlook, scenario = self.outlook, self.outlook.scenario
+        notes = [note for flight in outlook.flights.values() for note in flight.notes]
+        if untracked:
+            notes.append(
+                f"There is no track for {untracked:.0%} of the scored time. The RMS figures omit it."
+            )
+        if kinds := sorted(
+            {one.kind for one in scenario.faults if not isinstance(one, Dropout | ReceiverOutage)}
+        ):
+            notes.append(f"A plan leaves out these faults: {', '.join(kinds)}. A campaign has them.")
+        if outlook.stray > _LARGE_STRAY:
+            notes.append(
+                "This random flight strays so far that its geometry differs from run to run. "
+                "The figures are a rough mean over six paths: trust a campaign more."
+            )
+        if not outlook.route.all_live:
+            notes.append("Film, and rows that arrive later than `centre.window`, serve only the smoother.")
+        return notes
+
+    def parts(self) -> dict[str, Any]:
+        outlook, live = self.outlook, self.methods["filter"]
+        verdicts = [limit.verdict(outlook.times_s, live) for limit in outlook.limits]
+        untracked = mean_over(outlook.times_s, np.isnan(live.bias[..., 0]) * 1.0, outlook.scored)
+        return {
+            "passed": all(verdict["passed"] for verdict in verdicts),
+            "duration_s": outlook.scenario.duration_s,
+            "settle_s": outlook.scenario.scored_from_s,
+            "aircraft": list(outlook.flights),
+            "position_rms_m": outlook.rms(live),
+            "position_nees": self._nees(),
+            "smoothed_rms_m": outlook.rms(self.methods["smoother"]),
+            "untracked_share": untracked,
+            "methods": {name: self._rms(moments) for name, moments in self.methods.items()},
+            "worst": {
+                method: {
+                    quantity: {
+                        name: np.fmax.reduce(values[outlook.scored]) for name, values in figures.items()
+                    }
+                    for quantity, figures in own.items()
+                }
+                for method, own in self._indicators.items()
+            },
+            "budget": {name: self._rms(moments) for name, moments in self._causes.items()},
+            "legs": self._legs(),
+            "requirements": verdicts,
+            **penalties(verdicts),
+            "failures": unmet(verdicts),
+            "timekeepers": self._timekeepers(),
+            "timing": timing_requirements(outlook),
+            "stations": self._stations(),
+            "autocorrelation": self._autocorrelation(),
+            "notes": self._notes(untracked),
+        }
+
+    def tables(self) -> dict[str, dict[str, Floats]]:
+        outlook = self.outlook
+        places_m = np.stack([path(outlook.times_s) for path in outlook.route.paths], axis=1)
+        columns = {"aircraft": np.arange(len(outlook.flights)) * 1.0, "t_s": outlook.times_s[:, None]}
+        columns |= {f"{axis}_m": places_m[..., at] for at, axis in enumerate(_AXES)}
+        for name, moments in (self.methods | self._causes).items():
+            for order, (quantity, unit) in enumerate(QUANTITIES.items()):
+                own = self._indicators.get(name, {}).get(quantity) or {
+                    f"rms_{unit}": Indicators.of(moments, order).rms
+                }
+                columns |= {f"{name}_{quantity}_{figure}": values for figure, values in own.items()}
+        clocks = np.broadcast_arrays(
+            np.arange(self._clocks_s.shape[2]), outlook.times_s[:, None], *self._clocks_s
+        )
+        return {
+            "route.csv": {
+                name: part.T.ravel()
+                for name, part in zip(columns, np.broadcast_arrays(*columns.values()), strict=True)
+            },
+            "offsets.csv": {
+                name: part.T.ravel()
+                for name, part in zip(("timekeeper", "t_s", "sigma_s", "true_rms_s"), clocks, strict=True)
+            },
+        }
+
+
+def plan(
+    scenario: Source = "first-flight",
+    *,
+    overrides: Overrides = (),
+    map: Mapping[str, Any] | None = None,
+    layouts: Iterable[Source] = (),
+    choose: int | None = None,
+    candidates: Sequence[str] = (),
+    out: str | os.PathLike[str] | bool | None = None,
+    overwrite: bool = False,
+) -> Study:
+    """Predict a scenario's accuracy, and check its requirements.
+
+    Files are written only if `out` names a folder or, for a new one in runs/, is True.
+    """
+    loaded = load_scenario(scenario, overrides)
+    grid = None if map is None else load_model(MapSpec, map)
+    others = [with_layout(loaded, source) for source in layouts]
+    if candidates and choose is None:
+        raise InputError("say how many of the candidates to build, with --choose N.")
+    outlook = Outlook(loaded)
+    sites = [] if choose is None else sites_of(loaded, candidates, choose)
+    folder = None
+    if out:
+        folder = output_folder(None if out is True else Path(out), f"{loaded.name}-plan", overwrite=overwrite)
+
+    result = Plan(outlook)
+    parts, tables = result.parts(), result.tables()
+    if grid:
+        tables["map.csv"], level = accuracy_map(outlook, grid)
+        parts["map"] = level | {"cells": grid.cells}
+    if others:
+        parts["layouts"] = rank_layouts([loaded, *others])
+    if choose:
+        parts["choice"] = choose_sites(loaded, sites, choose)
+    summary = summary_of("plan", loaded.name, parts)
+    if folder:
+        from emulator.report.plan import write_plan_report
+
+        (folder / "scenario.yaml").write_text(dump_yaml(loaded), encoding="utf-8")
+        for name, columns in tables.items():
+            write_columns(folder / name, columns)
+        write_summary(folder, summary)
+        write_plan_report(folder)
+    return Study(summary, folder, tables)

@@ -1,0 +1,55 @@
+"""What a plan or a campaign comes to."""
+
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from devices.arrays import Floats
+from emulator.analysis.output import to_json
+
+FORMAT = 1
+
+
+def summary_of(kind: str, name: str, parts: dict[str, Any]) -> dict[str, Any]:
+    """As it reads back from summary.json: plain values, with None for what is not finite."""
+    heading = {"format": FORMAT, "kind": kind, "name": name, "version": version("rangelab")}
+    summary: dict[str, Any] = msgspec.json.decode(to_json(heading | parts))
+    return summary
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    summary: dict[str, Any]
+    """As in summary.json."""
+    folder: Path | None
+    """None if nothing was written."""
+    tables: dict[str, dict[str, Floats]]
+    """The columns of each CSV file, by its name."""
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.summary["passed"])
+
+    def failures(self) -> list[str]:
+        """A line for each requirement or expectation that was not met."""
+        return list(self.summary["failures"])
+
+    def check(self) -> None:
+        """Raise an AssertionError that lists the failures, if there are any."""
+        __tracebackhide__ = True
+        if not self.passed:
+            raise AssertionError("\n  ".join([f"{self!r}:", *self.failures()]))
+
+    def __repr__(self) -> str:
+        return f"The {self.summary['kind']} of {self.summary['name']} {'passed' if self.passed else 'failed'}"
+
+
+def unmet(verdicts: list[dict[str, Any]]) -> list[str]:
+    return [
+        f"{one['what']}: required {one['limit']}, found {one['measured']}"
+        for one in verdicts
+        if not one["passed"]
+    ]

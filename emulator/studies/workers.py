@@ -1,0 +1,148 @@
+"""Spreading a campaign's runs over this process, a pool of others, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+import msgspec
+
+from devices.errors import InputError, PeerError
+from emulator.studies.runs import Files, Job, fly
+
+_CONNECT_S, _WAIT_FOR_WORKERS_S = 10, 120
+_DIED = "the process that ran it died."
+
+Lines = Generator[bytes, None, None]
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _until_broken(waiting: deque[Job], processes: int) -> Generator[bytes, None, list[Job]]:
+    """Returns the jobs that were under way if a process died."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(processes, initializer=_serve_parent)
+    running: dict[Future[bytes], Job] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) <= processes:
+                running[pool.submit(fly, waiting[0])] = waiting[0]
+                waiting.popleft()
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield future.result()
+                del running[future]
+    except BrokenProcessPool:
+        pass
+    finally:
+        # After an interrupt, nobody wants to wait for the runs that are under way.
+        for process in set(multiprocessing.active_children()) - others if running else ():
+            process.terminate()
+        pool.shutdown(cancel_futures=True)
+    return list(running.values())
+
+
+def on_this_machine(jobs: Sequence[Job], processes: int) -> Lines:
+    # The first runs here, so that kernels are compiled once and not by every worker.
+    here = len(jobs) if min(processes, len(jobs) - 1) < 2 else 1
+    yield from map(fly, jobs[:here])
+    waiting = deque(jobs[here:])
+    while waiting:
+        for suspect in (yield from _until_broken(waiting, min(processes, len(waiting)))):
+            if (yield from _until_broken(deque([suspect]), 1)):
+                yield msgspec.json.encode(suspect.failed(_DIED))
+
+
+def _wait_for_workers(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
+    except (TimeoutError, OSError):
+        raise PeerError(
+            f"the scheduler at {address} has had no worker for {_WAIT_FOR_WORKERS_S} s. "
+            f"Start one with: dask worker {address} --nthreads 1"
+        ) from None
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Any]:
+    """A client of an existing scheduler, whose workers have this release of Rangelab."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'rangelab[cluster]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise PeerError(
+            f"no Dask scheduler answers at {address} ({error}). Expected an address such as tcp://host:8786."
+        ) from None
+    with client:
+        _wait_for_workers(client, address)
+        for worker, theirs in client.run(version, "rangelab", on_error="return").items():
+            if theirs != version("rangelab"):
+                raise PeerError(
+                    f"the worker at {worker} has {theirs if isinstance(theirs, str) else 'no Rangelab'}. "
+                    f"Install Rangelab {version('rangelab')} on every worker."
+                )
+        yield client
+
+
+def on_cluster(jobs: Sequence[Job], files: Files, client: Any) -> Lines:
+    from distributed import KilledWorker, wait
+
+    address, waiting = client.scheduler.address, deque(jobs)
+    running: dict[Any, Job] = {}
+    try:
+        # As a task and not as scattered data, so that the scheduler can make it again if a worker dies.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            shared = client.submit(msgspec.msgpack.decode, msgspec.msgpack.encode(files))
+        while waiting or running:
+            _wait_for_workers(client, address)
+            room = 3 * sum(client.nthreads().values())
+            while waiting and len(running) < max(room, 1):
+                job = waiting.popleft()
+                running[client.submit(_fly_packed, _Packed(job), shared, pure=False)] = job
+            try:
+                done = wait(list(running), timeout=5, return_when=FIRST_COMPLETED).done
+            except TimeoutError:
+                continue
+            for future in done:
+                try:
+                    yield future.result()
+                except KilledWorker:
+                    yield msgspec.json.encode(running[future].failed(_DIED))
+                del running[future]
+    except (OSError, CancelledError) as error:
+        raise PeerError(f"the scheduler at {address} is lost ({type(error).__name__}).") from None
+
+
+class _Packed:
+    """Keeps Dask from taking a job apart in search of tasks."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _fly_packed(packed: _Packed, files: Files) -> bytes:
+    return fly(packed.job, files)

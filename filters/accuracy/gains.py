@@ -1,0 +1,111 @@
+"""Running the centre's own kernels over planned rows, to learn the gains that it will use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.arrays import Floats, Ints
+from devices.compiled import leaf_kernel
+from devices.equations import MAX_CHANNELS
+from filters.accuracy.schedule import STATE
+from filters.tracking import rows as col
+from filters.tracking.dynamics import move_for_row
+from filters.tracking.linearise import Linear, empty_linear, linearise_pulse, linearise_station
+from filters.tracking.model import PULSE, Belief, Model, empty_belief, prior_belief
+from filters.tracking.update import Innovation, apply_update, empty_innovation, whiten
+
+# A track starts from a rough fix, which the filter soon forgets.
+START_SIGMAS = 100.0, 50.0
+
+
+class Tape(NamedTuple):
+    """What the filter did. Each channel of each row is one scalar measurement."""
+
+    times_s: Floats
+    """For which instant each state stood: before the first row, then after each."""
+    row: Ints
+    channel: Ints
+    slopes: Floats
+    gains: Floats
+
+
+@leaf_kernel
+def _run(
+    model: Model, belief: Belief, rows: Floats, linear: Linear, innovation: Innovation, tape: Tape
+) -> int:
+    size, taken = tape.times_s.shape[1], 0
+    for place in range(len(rows)):
+        row = rows[place]
+        source, aircraft = int(row[col.SOURCE]), int(row[col.AIRCRAFT])
+        move_for_row(
+            model, belief, source if source >= 0 else len(model.sources) - 1, aircraft, row[col.EPOCH]
+        )
+        for state in range(size):
+            tape.times_s[place + 1, state] = belief.times_s[state]
+        if source == col.START:
+            for part in range(9):
+                state = 9 * aircraft + part
+                for other in range(len(belief.mean)):
+                    belief.covariance[state, other] = belief.covariance[other, state] = 0.0
+                sigma = START_SIGMAS[part // 3] if part < 6 else model.settings[0].sigma_mps2
+                belief.covariance[state, state] = sigma * sigma
+        if source < 0:
+            continue
+        if model.sources[source].kind == PULSE:
+            count = linearise_pulse(model, belief, row, linear)
+        else:
+            for part in range(9):
+                belief.mean[9 * aircraft + part] = row[STATE + part]
+            count = linearise_station(model, belief, row, linear)
+        for channel in range(count):
+            linear.residual[channel] = 0.0
+        whiten(belief.covariance, linear, count, innovation)
+        apply_update(belief.mean, belief.covariance, count, innovation)
+        for channel in range(count):
+            tape.row[taken], tape.channel[taken] = place, linear.channel[channel]
+            for term in range(linear.terms[channel]):
+                tape.slopes[taken, linear.states[channel, term]] += linear.slopes[channel, term]
+            scale = 1 / innovation.factor[channel, channel]
+            for state in range(len(belief.mean)):
+                tape.gains[taken, state] = innovation.gains[channel, state] * scale
+            taken += 1
+    return taken
+
+
+class Filter:
+    """The filter's covariance along a stretch of rows.
+
+    With `shadow`, each state has a twin that starts with unit covariance with it and none of its own. The
+    kernels then leave the stretch's transition between the two, and minus its information among the twins.
+    """
+
+    def __init__(self, model: Model, master: int, *, shadow: bool) -> None:
+        self.size = size = len(model.priors)
+        # A last source with no channels serves the rows that only move.
+        self._model = model._replace(sources=np.append(model.sources, np.zeros(1, model.sources.dtype)))
+        self._belief = empty_belief(model._replace(priors=np.zeros(((1 + shadow) * size, 2))))
+        self._belief.master[0] = master
+        self._linear, self._innovation = empty_linear(), empty_innovation(len(self._belief.mean))
+        self.prior = prior_belief(model, master, 0.0).covariance
+        self.covariance = self._belief.covariance[:size, :size]
+        self.transition = self._belief.covariance[:size, size:]
+        self.times_s = self._belief.times_s[:size]
+
+    @property
+    def information(self) -> Floats:
+        return -self._belief.covariance[self.size :, self.size :]
+
+    def run(self, covariance: Floats, times_s: Floats, rows: Floats) -> Tape:
+        size, whole = self.size, self._belief.covariance
+        whole[:] = 0.0
+        self.covariance[:], self.times_s[:] = covariance, times_s
+        if len(whole) > size:
+            np.fill_diagonal(self.transition, 1.0)
+            np.fill_diagonal(whole[size:, :size], 1.0)
+        room = MAX_CHANNELS * len(rows)
+        row, channel = np.empty((2, room), np.int64)
+        slopes, gains = np.zeros((room, size)), np.empty((room, len(whole)))
+        tape = Tape(np.empty((len(rows) + 1, size)), row, channel, slopes, gains)
+        tape.times_s[0] = times_s
+        taken = _run(self._model, self._belief, rows, self._linear, self._innovation, tape)
+        return Tape(tape.times_s, row[:taken], channel[:taken], slopes[:taken], gains[:taken])

@@ -1,0 +1,140 @@
+"""What a stretch of rows does to the true error, under the filter's own gains.
+
+One sweep backwards gives the effect at the stretch's end of the error at its start, and of each separate
+draw of noise on the way. Sums of those effects are the covariance, for each cause by itself.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.arrays import Floats, Ints
+from devices.compiled import leaf_kernel
+from filters.accuracy import schedule as own
+from filters.accuracy.gains import Tape
+from filters.accuracy.truth import CAUSES, INSTRUMENTS, MOTION, TIMING, Truth
+from filters.tracking import rows as col
+from filters.tracking.model import INERTIAL, NONE, PULSE
+
+
+class Response(NamedTuple):
+    """The outputs are the error at the end and, for the smoother, the stretch's weighted innovations."""
+
+    transition: Floats
+    means: Floats
+    """By cause; then for a second of error in the stamps of each clock, and of telemetry."""
+    noises: Floats
+    """By cause."""
+
+
+@leaf_kernel
+def _add(target: Floats, share: float, source: Floats) -> None:
+    if share != 0:
+        for place in range(len(target)):
+            target[place] += share * source[place]
+
+
+@leaf_kernel
+def _sweep_back(
+    moves: Ints, entries: Floats, tape: Tape, effects: Floats, spare: Floats, kicks: Floats, draws: Floats
+) -> None:
+    """`moves` holds a row, a span of `entries` and a place in `kicks`. An entry is to, from and how much."""
+    size, states = len(effects), tape.times_s.shape[1]
+    move, scalar = len(moves) - 1, len(tape.row) - 1
+    while move >= 0 or scalar >= 0:
+        if scalar >= 0 and (move < 0 or tape.row[scalar] >= moves[move, 0]):
+            for state in range(states):
+                _add(draws[scalar], -tape.gains[scalar, state], effects[state])
+            for state in range(states):
+                _add(effects[state], tape.slopes[scalar, state], draws[scalar])
+            scalar -= 1
+            continue
+        for entry in range(moves[move, 1], moves[move, 2]):
+            source = int(entries[entry, 1])
+            target = spare[source] if source < size else kicks[moves[move, 3] + source - size]
+            _add(target, entries[entry, 2], effects[int(entries[entry, 0])])
+        for entry in range(moves[move, 1], moves[move, 2]):
+            source = int(entries[entry, 1])
+            if source < size and (entry == moves[move, 1] or source != entries[entry - 1, 1]):
+                for output in range(effects.shape[1]):
+                    effects[source, output] += spare[source, output]
+                    spare[source, output] = 0.0
+        move -= 1
+
+
+class Responses:
+    def __init__(self, truth: Truth) -> None:
+        self._truth = truth
+        self._entries = np.empty((0, 3))
+        self._known: dict[tuple[int, int], tuple[int, int, int]] = {}
+        self.inputs = len(CAUSES) + len(truth.true.clocks) + 1
+
+    def _move(self, lead: int, dt_ns: int) -> tuple[int, int, int]:
+        """The span of its entries, and how many draws it takes."""
+        if (lead, dt_ns) not in self._known:
+            places, transition, root = self._truth.step(lead, dt_ns / 1e9)
+            change = np.hstack([transition - np.eye(len(places)), root])
+            sources, targets = np.nonzero(change.T)
+            names = np.append(places, self._truth.size + np.arange(root.shape[1]))
+            entries = np.column_stack([places[targets], names[sources], change[targets, sources]])
+            self._known[lead, dt_ns] = len(self._entries), len(self._entries) + len(entries), root.shape[1]
+            self._entries = np.concatenate([self._entries, entries])
+        return self._known[lead, dt_ns]
+
+    def _moves(self, rows: Floats, tape: Tape) -> tuple[Ints, Ints]:
+        """The moves in order, and the cause of each of their draws."""
+        steps_ns = np.rint(np.diff(tape.times_s, axis=0) * 1e9 * self._truth.leads).astype(np.int64)
+        places, leads = np.nonzero(steps_ns)
+        starts = np.flatnonzero(rows[:, col.SOURCE] == col.START)
+        steps = np.append(steps_ns[places, leads], np.zeros_like(starts))
+        places, leads = (
+            np.append(places, starts),
+            np.append(leads, 9 * rows[starts, col.AIRCRAFT].astype(int)),
+        )
+        spans = np.array([*map(self._move, leads.tolist(), steps.tolist())], np.int64).reshape(-1, 3)
+        moves = np.column_stack([places, spans[:, :2], np.cumsum(spans[:, 2]) - spans[:, 2]])
+        return moves[np.argsort(places, kind="stable")], np.repeat(self._truth.causes[leads], spans[:, 2])
+
+    def _strays(self, begun: Floats, rows: Floats) -> Floats:
+        """How far each row's aircraft is from where the filter's model would have taken it since `begun`."""
+        aircraft = rows[:, col.AIRCRAFT].astype(int)
+        steps_s, which = np.unique(rows[:, col.EPOCH] - begun[0, col.EPOCH], return_inverse=True)
+        transitions = np.array([*map(self._truth.believed_motion, steps_s.tolist())]).reshape(-1, 3, 3)
+        expected = transitions[which] @ begun[aircraft, own.STATE : own.JERK].reshape(-1, 3, 3)
+        follows = np.array([not (one and one.free) for one in self._truth.facts.wanderings])
+        strays: Floats = (rows[:, own.STATE : own.JERK] - expected.reshape(-1, 9)) * follows[aircraft, None]
+        return strays
+
+    def of(self, begun: Floats, rows: Floats, tape: Tape) -> Response:
+        """`begun` and the last of `rows` are a moving row for each aircraft."""
+        truth, taken = self._truth, rows[tape.row]
+        scalars, source = np.arange(len(taken)), taken[:, col.SOURCE].astype(int)
+        sources, aircraft = truth.true.sources[source], taken[:, col.AIRCRAFT].astype(int)
+        is_pulse, strays = sources["kind"] == PULSE, self._strays(begun, rows)
+        by_motion = tape.slopes[scalars[:, None], 9 * np.maximum(aircraft, 0)[:, None] + np.arange(9)]
+        by_stamp = -np.vecdot(by_motion, taken[:, own.STATE + 3 : own.LAG])
+        if truth.model.settings["clock_model"][0] == NONE:
+            tape.slopes[scalars, truth.clocks_at + 2 * sources["clock"]] += by_stamp
+
+        inputs = np.zeros((self.inputs, len(taken)))
+        inputs[MOTION] = np.vecdot(by_motion, strays[tape.row])
+        inputs[INSTRUMENTS] = taken[scalars, own.UNKNOWN + tape.channel]
+        inputs[TIMING] = np.vecdot(by_motion, taken[:, own.LAG : own.UNKNOWN])
+        inputs[len(CAUSES) + sources["clock"], scalars] = by_stamp
+        inputs[-1] = by_stamp * (sources["kind"] == INERTIAL)
+
+        outputs = truth.size + tape.gains.shape[1] - truth.states
+        moves, causes = self._moves(rows, tape)
+        effects, kicks = np.eye(truth.size, outputs), np.zeros((len(causes), outputs))
+        draws = np.zeros((len(taken), outputs))
+        draws[:, truth.size :] = tape.gains[:, truth.states :]
+        _sweep_back(moves, self._entries, tape, effects, np.zeros_like(effects), kicks, draws)
+
+        means = inputs @ draws
+        means[MOTION, : truth.clocks_at] += strays[-len(begun) :].ravel()
+        given = taken[scalars, col.SIGMAS + tape.channel]
+        white = np.where(given >= 0, given, truth.true.channels["white"][source, tape.channel])
+        kicks = np.concatenate([kicks, white[:, None] * draws])
+        causes = np.append(causes, np.where(is_pulse, TIMING, INSTRUMENTS))
+        noises = np.array([(part := kicks[causes == cause]).T @ part for cause in range(len(CAUSES))])
+        return Response(effects.T, means, noises)

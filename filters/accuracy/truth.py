@@ -1,0 +1,171 @@
+"""The world as it truly is, beside the filter's model of it, and how the filter's error moves in time.
+
+The vector that is followed is the error of every true state (the filter's estimate of one that it lacks is
+zero), and then each true state that moves otherwise than the filter believes.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from devices.arrays import Floats, Ints
+from devices.assumptions import as_assumed
+from devices.description import RangeDescription
+from filters.accuracy.gains import START_SIGMAS
+from filters.tracking.dynamics import motion_transition, move_clocks
+from filters.tracking.model import PULSE, Model, build_model, empty_belief, prior_belief
+
+CAUSES = ("motion", "instruments", "survey", "timing")
+MOTION, INSTRUMENTS, SURVEY, TIMING = range(4)
+
+_SHORT_STEP_S = 0.05
+
+
+@dataclass(frozen=True)
+class Wandering:
+    """An aircraft's random motion about its path, the same on each axis."""
+
+    step: Callable[[float], tuple[Floats, Floats]]
+    """For a short interval: the transition of position, velocity and acceleration, and its noise's root."""
+    sigma_mps2: float
+    free: bool
+    """The path is then no more than a place to linearise."""
+
+    def over(self, dt_s: float) -> tuple[Floats, Floats]:
+        """The transition and the noise's covariance for any interval."""
+        halvings = max(0, math.ceil(math.log2(dt_s / _SHORT_STEP_S)))
+        transition, root = self.step(dt_s / 2**halvings)
+        noise = root @ root.T
+        for _ in range(halvings):
+            transition, noise = transition @ transition, transition @ noise @ transition.T + noise
+        return transition, noise
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a scenario knows and the centre does not."""
+
+    wanderings: Sequence[Wandering | None]
+    clocks: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    """Offsets (0) and frequencies (1) that are given and not drawn, by timekeeper."""
+    biases: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    """Biases that are given, less their calibration, by station and channel."""
+
+
+def _in_true_layout(true: Model, assumed: Model) -> Model:
+    """The filter's model with a state of no variance for each that it lacks."""
+    priors, fixed = true.priors.copy(), int(true.settings["clocks_at"][0]) + 2 * len(true.clocks)
+    priors[:fixed] = assumed.priors[:fixed]
+    channels, sources = assumed.channels.copy(), assumed.sources.copy()
+    for table, own, parts, width in (
+        (true.channels, channels, ("fast", "slow", "bias", "scale"), 1),
+        (true.sources, sources, ("survey", "misalignment"), 3),
+    ):
+        for part in parts:
+            lacking = table[part][(table[part] >= fixed) & (own[part] < 0)]
+            priors[np.add.outer(lacking, np.arange(width)), 0] = 0.0
+            own[part] = table[part]
+    return assumed._replace(priors=priors, channels=channels, sources=sources)
+
+
+def _root(covariance: Floats) -> Floats:
+    scales = np.sqrt(covariance.diagonal())
+    safe = np.where(scales > 0, scales, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    root: Floats = scales[:, None] * (vectors * np.sqrt(np.abs(values)))[:, values > 1e-13]
+    return root
+
+
+def _stacked(believed: Floats, true: Floats, root: Floats) -> tuple[Floats, Floats]:
+    return np.block([[believed, true - believed], [np.zeros_like(true), true]]), np.vstack([root, root])
+
+
+class Truth:
+    def __init__(self, description: RangeDescription, facts: Facts) -> None:
+        self.facts, self.true = facts, build_model(description)
+        self.model = _in_true_layout(self.true, build_model(as_assumed(description)))
+        self.master = [keeper.name for keeper in description.timekeepers].index(description.master)
+        self.states = self.size = len(self.true.priors)
+        self.clocks_at = 9 * len(description.aircraft)
+        self._clocks = self._with_truth(
+            self.clocks_at, 2 * len(self.true.clocks), (self.true.clocks != self.model.clocks).any()
+        )
+        self._motions = [
+            self._with_truth(9 * aircraft, 9, wandering is not None)
+            for aircraft, wandering in enumerate(facts.wanderings)
+        ]
+        self.causes = np.full(self.size, INSTRUMENTS)
+        self.causes[np.concatenate(self._motions)] = MOTION
+        self.causes[self._clocks] = TIMING
+        surveys = self.true.sources["survey"]
+        self.causes[np.add.outer(surveys[surveys >= 0], np.arange(3))] = SURVEY
+        receivers = self.true.channels[self.true.sources["kind"] == PULSE]
+        for part in ("fast", "slow", "bias", "scale"):
+            self.causes[receivers[part][receivers[part] > 0]] = TIMING
+        self.leads = np.isfinite(self.true.priors[:, 1])
+        """The first state of each block that moves."""
+        self.leads[: self.clocks_at + 1 : 9] = True
+
+    def _with_truth(self, at: int, count: int, stacked: bool) -> Ints:
+        places = np.arange(at, at + count)
+        self.size += count * bool(stacked)
+        return np.append(places, np.arange(self.size - count, self.size)) if stacked else places
+
+    def start(self) -> tuple[Floats, Floats]:
+        """The mean and the covariance at time zero, by cause."""
+        mean, covariance = np.zeros(self.states), prior_belief(self.true, self.master, 0.0).covariance
+        given = {self.true.channels["bias"][place]: bias for place, bias in self.facts.biases.items()}
+        for (clock, part), value in self.facts.clocks.items():
+            if clock != self.master:
+                given[self.clocks_at + 2 * clock + part] = value
+        for state, value in given.items():
+            if state >= 0:
+                mean[state], covariance[state], covariance[:, state] = value, 0.0, 0.0
+        copies = np.eye(self.size, self.states)
+        own = self._clocks[: 2 * len(self.true.clocks)]
+        copies[self._clocks[-len(own) :], own] = 1.0
+        mean, covariance = copies @ mean, copies @ covariance @ copies.T
+        for places, wandering in zip(self._motions, self.facts.wanderings, strict=True):
+            if wandering:
+                covariance[places[-3:], places[-3:]] = wandering.sigma_mps2**2
+        chosen = np.arange(len(CAUSES))[:, None] == self.causes
+        return mean * chosen, covariance * chosen[:, :, None] * chosen[:, None, :]
+
+    def believed_motion(self, dt_s: float) -> Floats:
+        position, velocity, decay = motion_transition(dt_s, float(self.model.settings["tau_s"][0]))
+        return np.array([[1.0, dt_s, position], [0.0, 1.0, velocity], [0.0, 0.0, decay]])
+
+    def _clock_step(self, model: Model, dt_s: float) -> tuple[Floats, Floats]:
+        """The centre's own transition and noise, read from what it does to a covariance with twins."""
+        size, own = self.states, self._clocks[: 2 * len(model.clocks)]
+        belief = empty_belief(model._replace(priors=np.zeros((size + len(own), 2))))
+        belief.master[0] = self.master
+        belief.covariance[own, size + np.arange(len(own))] = 1.0
+        move_clocks(model, belief, dt_s)
+        return belief.covariance[own, size:], belief.covariance[np.ix_(own, own)]
+
+    def step(self, lead: int, dt_s: float) -> tuple[Ints, Floats, Floats]:
+        """The places of a block, its transition and its noise's root. With no interval, a track's start."""
+        if lead < self.clocks_at:
+            places, wandering = self._motions[lead // 9], self.facts.wanderings[lead // 9]
+            if not dt_s:
+                sigmas = [*START_SIGMAS, self.model.settings["sigma_mps2"][0]]
+                return places[:9], np.zeros((9, 9)), np.diag(np.repeat(sigmas, 3))
+            transition, root = self.believed_motion(dt_s), np.zeros((3, 0))
+            if wandering:
+                true, noise = wandering.over(dt_s)
+                transition, root = _stacked(transition, true, _root(noise))
+            each_axis, noise_each_axis = (
+                np.kron(part, np.eye(3)).astype(float) for part in (transition, root)
+            )
+            return places, each_axis, noise_each_axis
+        if lead == self.clocks_at:
+            true, noise = self._clock_step(self.true, dt_s)
+            if len(self._clocks) == len(true):
+                return self._clocks, true, _root(noise)
+            return self._clocks, *_stacked(self._clock_step(self.model, dt_s)[0], true, _root(noise))
+        sigma, tau_s = self.true.priors[lead]
+        kick = sigma * math.sqrt(-math.expm1(-2 * dt_s / tau_s))
+        return np.array([lead]), np.array([[math.exp(-dt_s / tau_s)]]), np.array([[kick]])
