@@ -121,6 +121,10 @@ class Driver:
     def _notify(self, kind: str, detail: str) -> None:
         self._emit(Notice(self.now_s, kind, detail))
 
+    def _line_time_s(self, size: int) -> float:
+        """How long so many bytes take on the line. In a fast slew, 25 ms is worth nanoseconds."""
+        return 10 * size / self.setting.baud if self.setting and "://" not in self.port.url else 0.0
+
     def _read(self) -> bytes:
         data = self.port.read()
         if data and self.tap:

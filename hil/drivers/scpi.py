@@ -7,6 +7,7 @@ from hil.protocols import scpi
 from hil.protocols.events import PS_PER_S, Interval, Malformed, fold_s
 
 _GREETING_S = 2.5
+_READING_BYTES = len(scpi.encode(scpi.TIMED_OUT))
 
 
 def _identity(line: str) -> str:
@@ -55,4 +56,6 @@ class ScpiDriver(Dialogue):
             self.counts["measurements that timed out"] += 1
         else:
             interval_s = interval.picoseconds / PS_PER_S
-            self._emit(Offset(self.now_s, fold_s(interval_s), round(interval_s)))
+            self._emit(
+                Offset(self.now_s - self._line_time_s(_READING_BYTES), fold_s(interval_s), round(interval_s))
+            )

@@ -252,7 +252,9 @@ class CsacDriver(StandardDriver):
         # Absolute and in whole units of the reply, so that a repeat is harmless and the answer exact.
         counts = round(frequency / csac.REPLY_UNIT) * round(csac.REPLY_UNIT / csac.COMMAND_UNIT)
         sent_s, command = self.now_s, self._command(f"FA{counts}")
-        self._report(sent_s, (yield from self._ask(command, csac.parse_steer)), 0.0, command)
+        taken = yield from self._ask(command, csac.parse_steer)
+        # It acted between the command and the reply.
+        self._report((sent_s + self.now_s) / 2, taken, 0.0, command)
 
     def _step(self, step_s: float) -> Steps[None]:
         command = self._command("S")

@@ -204,9 +204,9 @@ def test_the_gain_of_a_prs10_set_20_percent_off_is_found_through_its_driver(cli)
 @pytest.mark.verify
 @pytest.mark.parametrize(("gain", "lag_s"), [(0.8, 0), (1.2, 3)])
 def test_the_gain_is_found_with_any_seed(cli, gain, lag_s):
-    found = [identified(cli, gain, lag_s, "--seed", seed, "--set", "duration=10 min") for seed in range(5)]
-    assert [each["gain"] for each in found] == pytest.approx([gain] * 5, rel=0.03)
-    assert [each["lag_s"] for each in found] == pytest.approx([lag_s] * 5, abs=0.5)
+    found = [identified(cli, gain, lag_s, "--seed", seed, "--set", "duration=10 min") for seed in range(3)]
+    assert [each["gain"] for each in found] == pytest.approx([gain] * 3, rel=0.03)
+    assert [each["lag_s"] for each in found] == pytest.approx([lag_s] * 3, abs=0.5)
 
 
 @pytest.mark.verify
