@@ -9,12 +9,12 @@ import numpy as np
 
 from devices.units import format_seconds, parse_quantity
 from emulator.report import run_sections
+from emulator.report.findings import cautions, happenings, run_figures, run_verdict
 from emulator.report.html import write_page
 from emulator.report.narrative import sentence, spoken, story
 from emulator.report.page import Block, Figure, Page, Section, Source, Table, Verdict
 from emulator.report.plots import Axis, LinePlot, Mark, Series
-from emulator.report.rehearsal import _cautions, _figures, _told, _verdict
-from emulator.report.results import Columns, Results, _groups
+from emulator.report.results import Columns, Results, read_groups
 from emulator.report.run_sections import TIME
 from emulator.report.wording import DASH, counted, format_elapsed
 
@@ -32,16 +32,16 @@ def write_bench_report(folder: Path | str) -> Path:
     faults = [(at_s, fault) for at_s, fault in faults if at_s <= summary["duration_s"]]
     marks = [Mark(at_s, spoken(fault["kind"])) for at_s, fault in faults][:_MOST_MARKS]
     flown, identified = bool(summary.get("stations")), summary.get("identification")
-    readings = _groups(folder / "instruments.csv", "timekeeper", _READINGS)
+    readings = read_groups(folder / "instruments.csv", "timekeeper", _READINGS)
     figures = [*_response_figures(identified)] if identified else [*_offset_figures(summary, flown)]
     page = Page(
         kind="Rehearsal with instruments" if flown else "Bench",
         title=summary["name"],
         verdict=_identified(identified) if identified else _bench_verdict(results, flown),
-        figures=[*figures[: 2 if flown else 4], *(_figures(results) if flown else ())][:4],
+        figures=[*figures[: 2 if flown else 4], *(run_figures(results) if flown else ())][:4],
         words=[
-            *_cautions(summary),
-            *story(list(_told(results, faults))),
+            *cautions(summary),
+            *story(list(happenings(results, faults))),
             *map(sentence, summary.get("notes", [])),
         ],
         sections=[
@@ -72,7 +72,7 @@ def write_bench_report(folder: Path | str) -> Path:
 def _bench_verdict(results: Results, flown: bool) -> Verdict:
     summary = results.summary
     if flown or not (summary["passed"] and summary["complete"]):
-        return _verdict(results)
+        return run_verdict(results)
     ran = f"The clock loop ran for {format_elapsed(summary['duration_s'])}"
     if checks := summary["expectations"]:
         return Verdict("pass", f"{ran}, and met its {counted(len(checks), 'expectation')}.")

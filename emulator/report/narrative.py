@@ -1,16 +1,19 @@
 """What happened in a run, in words."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from devices.events import NOTICES
 from devices.units import format_seconds
-from emulator.report.wording import counted
+from emulator.report.wording import counted, listed
 
 Entry = Mapping[str, Any]
 Told = tuple[float, str]
 _MOST_SENTENCES = 12
+# Each of these has a size of its own, so each is news unless one clock keeps doing it.
+_TOLD_APART = ("clock_step", "clock_offset", "frequency_jump")
 _TARGET_KEYS = ("timekeeper", "station")
 
 
@@ -56,16 +59,22 @@ def moment(t_s: float) -> str:
 
 
 def tell_events(events: Iterable[Entry]) -> Iterator[Told]:
-    """What recurs is told once."""
+    """What recurs, or befalls several alike, is told once."""
     alike: defaultdict[tuple[str, str], list[Entry]] = defaultdict(list)
     for event in events:
-        alike[event["kind"], event["subject"]].append(event)
+        pattern = re.sub(r"[\d.]+", "", event_words(event).replace(event["subject"], ""))
+        alike[event["kind"], event["subject"] if event["kind"] in _TOLD_APART else pattern].append(event)
     for first, *others in alike.values():
-        if len(others) > 1:
-            again = f"Likewise {len(others):,} more times, until {moment(others[-1]['t_s'])}."
-            yield first["t_s"], f"{event_words(first)} {again}"
-        else:
+        if first["kind"] in _TOLD_APART and len(others) < 3:
             yield from ((event["t_s"], event_words(event)) for event in (first, *others))
+            continue
+        words = event_words(first)
+        if others:
+            subjects = list(dict.fromkeys(event["subject"] for event in (first, *others)))
+            whom = f"for {listed(subjects[1:])}" if subjects[1:] else counted(len(others), "more time")
+            last_s = others[-1]["t_s"]
+            words += f" Likewise {whom}{f', by {moment(last_s)}' if last_s > first['t_s'] + 1 else ''}."
+        yield first["t_s"], words
 
 
 def story(told: list[Told]) -> list[str]:

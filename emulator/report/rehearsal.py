@@ -1,33 +1,23 @@
 """The report of a rehearsal, or of a processed flight."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from devices.units import format_seconds, parse_quantity
-from emulator.report import run_sections
+from devices.units import parse_quantity
+from emulator.report import postflight, run_sections
+from emulator.report.findings import cautions, happenings, offsets_found, run_figures, run_verdict
 from emulator.report.html import write_page
 from emulator.report.narrative import (
-    Entry,
-    Told,
-    fault_words,
     is_alarm,
-    moment,
     sentence,
     spoken,
     story,
-    tell_events,
 )
-from emulator.report.page import Figure, Page, Source, Verdict
-from emulator.report.plots import Mark, Status
-from emulator.report.results import Results, vectors
-from emulator.report.wording import counted, format_elapsed, format_number
-
-_MOST_RECOVERIES = 5
-# Three is ideal. Slow errors make the mean over one run scatter widely about it.
-_OVERCONFIDENT_NEES = 9.0
+from emulator.report.page import Page, Source
+from emulator.report.plots import Mark
+from emulator.report.results import Results
+from emulator.report.wording import format_elapsed
 
 
 def write_run_report(folder: Path | str) -> Path:
@@ -45,7 +35,7 @@ def write_run_report(folder: Path | str) -> Path:
         for event in summary.get("events", [])
         if is_alarm(event["kind"])
     ]
-    words = story(list(_told(results, faults)))
+    words = story(list(happenings(results, faults)))
     facts = {
         "Start": results.scenario.get("start", ""),
         "Length": format_elapsed(summary.get("duration_s", 0)),
@@ -53,19 +43,21 @@ def write_run_report(folder: Path | str) -> Path:
     page = Page(
         kind="Post-flight" if processed else "Rehearsal",
         title=summary["name"],
-        verdict=_verdict(results),
-        figures=list(_figures(results))[:4],
+        verdict=run_verdict(results),
+        figures=list(run_figures(results))[:4],
         words=[
-            *([*_cautions(summary), *words] or ["Nothing went wrong: the centre raised no alarm."]),
-            *(_offsets_found(summary) if processed else ()),
+            *([*cautions(summary), *words] or ["Nothing went wrong: the centre raised no alarm."]),
+            *(offsets_found(summary) if processed else ()),
             *map(sentence, summary.get("notes", [])),
         ],
         sections=[
             run_sections.expectations(summary),
             run_sections.flight(results),
             run_sections.accuracy(results, marks[: run_sections.MOST_MARKS]),
+            postflight.methods(summary),
             run_sections.clocks(results, faults),
             run_sections.stations(results),
+            postflight.calibration(summary),
             run_sections.events(summary, faults),
             run_sections.tallies(summary),
         ],
@@ -78,163 +70,3 @@ def write_run_report(folder: Path | str) -> Path:
         ),
     )
     return write_page(page, Path(folder, "report.html"))
-
-
-def _verdict(results: Results) -> Verdict:
-    summary = results.summary
-    expected = summary.get("expectations", [])
-    missed = [each for each in expected if not each["passed"]]
-    length = format_elapsed(summary.get("duration_s", 0))
-    if not summary.get("complete", True):
-        return Verdict("warn", f"The run was interrupted after {length}. This covers only that part.")
-    if missed:
-        first = "{}: {}, where the limit is {}.".format(*run_sections.expectation_cells(missed[0]))
-        return Verdict("fail", f"Missed {len(missed)} of {counted(len(expected), 'expectation')}. {first}")
-    if summary.get("passed") is False:
-        return Verdict("fail", "The run did not pass.")
-    if summary.get("stations") and not any(results.tracks.values()):
-        return Verdict("warn", f"No track was formed in {length}. See what each station received, below.")
-    kinds = [event["kind"] for event in summary.get("events", []) if is_alarm(event["kind"])]
-    alarms = counted(len(kinds), "alarm") if kinds else "no alarm"
-    if expected:
-        every = "its one expectation" if len(expected) == 1 else f"all {len(expected)} expectations"
-        return Verdict("pass", f"The run of {length} met {every}, with {alarms}.")
-    if "track_lost" in kinds:
-        return Verdict("warn", f"The track was lost in the course of {length}, with {alarms} in all.")
-    if (summary.get("position_nees") or 0) > _OVERCONFIDENT_NEES:
-        return Verdict("warn", f"Ran for {length} with {alarms}, but the track was worse than it claimed.")
-    if summary.get("kind") == "process":
-        return Verdict("info", f"Processed {length} of flight, with {alarms}.")
-    return Verdict(
-        "info", f"Ran for {length} with {alarms}. The scenario sets no expectations to judge it by."
-    )
-
-
-def _figures(results: Results) -> Iterator[Figure]:
-    summary = results.summary
-    if summary.get("position_rms_m") is not None:
-        worst, smoothed_m = format_number(summary.get("position_worst_m"), "m"), summary.get("smoothed_rms_m")
-        smoothed = "" if smoothed_m is None else f"; smoothed RMS {format_number(smoothed_m, 'm')}"
-        yield Figure(
-            "Position error, RMS", format_number(summary["position_rms_m"], "m"), f"worst {worst}{smoothed}"
-        )
-    else:
-        tracks = (results.smoothed or results.tracks).values()
-        if sigmas_m := [each for track in tracks if (each := vectors(track, "sigma_")) is not None]:
-            typical_m = float(np.nanmedian(np.linalg.norm(np.hstack(sigmas_m), axis=0)))
-            note = "median 3-D σ, " + ("smoothed" if results.smoothed else "as tracked")
-            yield Figure("Position uncertainty", format_number(typical_m, "m"), note)
-    for label, key in (("Worst final offset", "true_offset_s"), ("Largest clock offset", "offset_s")):
-        clocks = summary.get("timekeepers", {}).items()
-        if offsets := [
-            (abs(clock[key]), name, clock) for name, clock in clocks if clock.get(key) is not None
-        ]:
-            _, name, clock = max(offsets, key=lambda each: each[0])
-            note = (
-                f"{name}, from the master"
-                if key != "offset_s"
-                else f"{name}, σ {format_seconds(clock['sigma_s'])}"
-            )
-            yield Figure(label, format_seconds(clock[key], signed=True), note)
-            break
-    counts = summary.get("measurements", {})
-    if counts.get("received") and not run_sections.was_tallied(summary):
-        yield Figure("Measurements received", f"{counts['received']:,}", "the centre gave no final tally")
-    elif counts.get("received"):
-        rejected, late = counts.get("rejected", 0), counts.get("late", 0)
-        note = f"of {counts['received']:,}; {rejected:,} rejected, {late:,} late"
-        yield Figure("Measurements used", run_sections.share(counts.get("used", 0), counts["received"]), note)
-    if (nees := summary.get("position_nees")) is not None:
-        status: Status | None = "warn" if nees > _OVERCONFIDENT_NEES else None
-        yield Figure(
-            "Error over claimed σ",
-            f"{format_number((nees / 3) ** 0.5, digits=2)}×",
-            f"1× is honest; NEES {format_number(nees)}",
-            status,
-        )
-    else:
-        steps = sum(event["kind"] == "clock_step" for event in summary.get("events", []))
-        yield Figure("Clock steps found", str(steps))
-
-
-def _cautions(summary: dict[str, Any]) -> Iterator[str]:
-    if (nees := summary.get("position_nees") or 0) > _OVERCONFIDENT_NEES:
-        ratio = format_number((nees / 3) ** 0.5, digits=2)
-        yield f"Do not trust the track's bounds: its errors were {ratio} times what the centre claimed."
-    if difference := summary.get("difference"):
-        what = f"{difference['message']} {difference['field']}".strip()
-        yield f"The replay first differs from its recording at {moment(difference['t_s'])}, in {what}."
-    for name, station in summary.get("stations", {}).items() if run_sections.was_tallied(summary) else ():
-        received, used = station.get("received", 0), station.get("used", 0)
-        if not received:
-            yield f"Nothing was received from {name}."
-        elif used < 0.8 * received:
-            yield (
-                f"Only {run_sections.share(used, received)} of the measurements from {name} were used: "
-                f"{station.get('rejected', 0):,} were rejected and {station.get('late', 0):,} came too late."
-            )
-    if late := (summary.get("pacing") or {}).get("late"):
-        worst = format_seconds(summary["pacing"].get("worst_lateness_s", 0))
-        yield f"The run fell behind the wall clock on {counted(int(late), 'tick')}, by {worst} at worst."
-
-
-def _offsets_found(summary: dict[str, Any]) -> Iterator[str]:
-    found = []
-    for name, clock in summary.get("timekeepers", {}).items():
-        how = "" if clock.get("smoothed_offset_s") is None else "smoothed_"
-        offset_s, sigma_s = clock.get(f"{how}offset_s") or 0, clock.get(f"{how}sigma_s") or 0
-        if abs(offset_s) > 3 * sigma_s:
-            way = "ahead" if offset_s > 0 else "behind"
-            found.append(f"{name} {format_seconds(abs(offset_s))} {way} (σ {format_seconds(sigma_s)})")
-    if found:
-        yield f"Against the master, the clocks ended: {'; '.join(found)}."
-
-
-def _told(results: Results, faults: run_sections.Faults) -> Iterator[Told]:
-    events = results.summary.get("events", [])
-    yield from ((at_s, f"Fault injected: {fault_words(fault)}.") for at_s, fault in faults)
-    yield from tell_events(event for event in events if is_alarm(event["kind"]))
-    if results.summary.get("kind") != "process":  # Nothing steers a flight that is over.
-        yield from _recoveries(results)
-    yield from _gaps(results.summary)
-    known = any(station.get("coverage") for station in results.summary.get("stations", {}).values())
-    untold = {"track_started", *(("station_silent", "station_returned") if known else ())}
-    yield from tell_events(
-        event for event in events if not is_alarm(event["kind"]) and event["kind"] not in untold
-    )
-
-
-def _recoveries(results: Results) -> Iterator[Told]:
-    """When each clock that jumped was back within five of its usual sigmas."""
-    steps = [event for event in results.summary.get("events", []) if event["kind"] == "clock_step"]
-    for step in steps[:_MOST_RECOVERIES]:
-        name, clock = step["subject"], results.clocks.get(step["subject"], {})
-        if "true_offset_s" not in clock or not (near_s := 5 * np.nanmedian(clock["sigma_s"])):
-            continue
-        back = np.flatnonzero((clock["t_s"] >= step["t_s"]) & (np.abs(clock["true_offset_s"]) < near_s))
-        if len(back):
-            yield clock["t_s"][back[0]], f"{name} is back within {format_seconds(near_s)} of the master."
-        else:
-            left = format_seconds(abs(clock["true_offset_s"][-1]))
-            yield clock["t_s"][-1], f"{name} ends {left} from the master, after its step."
-
-
-def _gaps(summary: dict[str, Any]) -> Iterator[Told]:
-    """One sentence a station, those that lost most first. A dropout has been told as a fault."""
-    lost: dict[str, list[Entry]] = {
-        name: [
-            span
-            for span in station.get("coverage", [])
-            if not span["tracking"]
-            and span["reason"] != "dropout"
-            and (span["from_s"] > 1 or span["to_s"] > summary.get("settle_s", 0))
-        ]
-        for name, station in summary.get("stations", {}).items()
-    }
-    totals_s = {
-        name: sum(span["to_s"] - span["from_s"] for span in spans) for name, spans in lost.items() if spans
-    }
-    for name in sorted(totals_s, key=lambda name: -totals_s[name]):
-        reasons = ", ".join(dict.fromkeys(spoken(span["reason"]) for span in lost[name] if span["reason"]))
-        words = f"{name} was without the aircraft for {format_elapsed(totals_s[name])} in all"
-        yield lost[name][0]["from_s"], words + (f" ({reasons})." if reasons else ".")

@@ -40,7 +40,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _load(path: Path, names: list[str], dtype: type) -> dict[str, Any]:
+def read_columns(path: Path, names: list[str], dtype: type) -> dict[str, Any]:
     """Those of the named columns that the file has."""
     if not path.is_file():
         return {}
@@ -64,12 +64,12 @@ def _load(path: Path, names: list[str], dtype: type) -> dict[str, Any]:
     return dict(zip(names, table.T, strict=True))
 
 
-def _groups(path: Path, key: str, names: tuple[str, ...]) -> dict[str, Columns]:
+def read_groups(path: Path, key: str, names: tuple[str, ...]) -> dict[str, Columns]:
     """A table split by its column `key`, with a row of NaN in each break of time. Empty columns go."""
-    columns = _load(path, list(names), float)
+    columns = read_columns(path, list(names), float)
     if "t_s" not in columns:
         return {}
-    keys = _load(path, [key], object).get(key, np.full(len(columns["t_s"]), ""))
+    keys = read_columns(path, [key], object).get(key, np.full(len(columns["t_s"]), ""))
     groups = {}
     for name in dict.fromkeys(keys.tolist()):
         rows = keys == name
@@ -83,10 +83,10 @@ def _groups(path: Path, key: str, names: tuple[str, ...]) -> dict[str, Columns]:
 
 
 def _states(path: Path) -> dict[str, list[Span]]:
-    words = _load(path, ["timekeeper", "state"], object)
+    words = read_columns(path, ["timekeeper", "state"], object)
     if len(words) < 2:
         return {}
-    all_s, spans = _load(path, ["t_s"], float)["t_s"], {}
+    all_s, spans = read_columns(path, ["t_s"], float)["t_s"], {}
     for name in dict.fromkeys(words["timekeeper"].tolist()):
         rows = words["timekeeper"] == name
         states, times_s = words["state"][rows], all_s[rows]
@@ -131,11 +131,16 @@ class Results:
             summary=read_summary(folder),
             scenario_yaml=text,
             scenario=scenario or {},
-            tracks=_groups(folder / "track.csv", "aircraft", _TRACK_COLUMNS),
-            smoothed=_groups(folder / "smoothed.csv", "aircraft", _TRACK_COLUMNS),
-            clocks=_groups(folder / "clocks.csv", "timekeeper", _CLOCK_COLUMNS),
+            tracks=read_groups(folder / "track.csv", "aircraft", _TRACK_COLUMNS),
+            smoothed=read_groups(folder / "smoothed.csv", "aircraft", _TRACK_COLUMNS),
+            clocks=read_groups(folder / "clocks.csv", "timekeeper", _CLOCK_COLUMNS),
             states=_states(folder / "clocks.csv"),
         )
+
+    def flights(self) -> list[tuple[str, Columns, Columns]]:
+        """Each aircraft's name, live track and smoothed path. It may lack either."""
+        names = self.tracks | self.smoothed
+        return [(name, self.tracks.get(name, {}), self.smoothed.get(name, {})) for name in names]
 
     def sites(self) -> list[Site]:
         if "origin" not in self.scenario:

@@ -61,11 +61,10 @@ def expectations(summary: dict[str, Any]) -> Section:
 
 def flight(results: Results) -> Section:
     paths, heights = [], []
-    for place, (name, track) in enumerate(results.tracks.items()):
-        whose = f"{name}, " if len(results.tracks) > 1 else ""
-        smoothed = results.smoothed.get(name, {})
+    for place, (name, track, smoothed) in enumerate(flights := results.flights()):
+        whose = f"{name}, " if len(flights) > 1 else ""
         versions = [
-            ("true", track, "true_", "dashed", "ink"),
+            ("true", smoothed if "true_east_m" in smoothed else track, "true_", "dashed", "ink"),
             ("tracked", track, "", "dotted" if smoothed else "line", "muted" if smoothed else place),
             ("smoothed", smoothed, "", "line", place),
         ]
@@ -75,7 +74,7 @@ def flight(results: Results) -> Section:
                 label = whose + label if whose else label.capitalize()
                 paths.append(Series(label, position_m[0], position_m[1], **look))
                 heights.append(Series(label, columns["t_s"], position_m[2], **look))
-        if (position_m := vectors(track)) is not None:
+        if (position_m := vectors(smoothed or track)) is not None:
             paths.append(Series("Start", position_m[0, :1], position_m[1, :1], style="points", colour=place))
     sites = results.sites()
     blocks: list[Block] = [MapPlot("The range from above", paths, sites)] if paths or sites else []
@@ -88,7 +87,7 @@ def _error_axis(label: str, errors_m: Floats, bounds_m: Floats) -> Axis:
     """Linear, unless a few large values would flatten the rest."""
     usual_m = float(np.nanmedian(bounds_m))
     if usual_m > 0 and np.nanmax(np.fmax(np.abs(errors_m), bounds_m)) > 8 * usual_m:
-        return Axis(label, "m", "symlog", floor=10.0 ** math.floor(math.log10(usual_m)))
+        return Axis(label, "m", "symlog", floor=10.0 ** round(math.log10(usual_m)))
     return Axis(label, "m")
 
 
@@ -118,25 +117,30 @@ def _against_truth(
 
 def accuracy(results: Results, marks: list[Mark]) -> Section:
     blocks: list[Block] = []
-    for name, track in results.tracks.items():
-        whose = f": {name}" if len(results.tracks) > 1 else ""
-        position_m, true_m, sigmas_m = (vectors(track, prefix) for prefix in ("", "true_", "sigma_"))
-        if position_m is None or sigmas_m is None:
-            continue
-        if true_m is not None:
-            blocks += _against_truth(whose, track["t_s"], position_m - true_m, sigmas_m, marks)
+    for name, track, smoothed in (flights := results.flights()):
+        whose = f": {name}" if len(flights) > 1 else ""
+        judged: list[Block] = []
+        for columns, which in ((track, whose), (smoothed, f", smoothed{whose}")):
+            position_m, true_m, sigmas_m = (vectors(columns, prefix) for prefix in ("", "true_", "sigma_"))
+            if position_m is not None and true_m is not None and sigmas_m is not None:
+                judged += _against_truth(which, columns["t_s"], position_m - true_m, sigmas_m, marks)
+        if judged:
+            blocks += judged
             continue
         series = [
             Series(label, columns["t_s"], np.linalg.norm(sigmas_m, axis=0))
-            for label, columns in (("Smoothed", results.smoothed.get(name, {})), ("Tracked", track))
+            for label, columns in (("Smoothed", smoothed), ("Tracked", track))
             if (sigmas_m := vectors(columns, "sigma_")) is not None
         ]
         caption = "The true path is not known, so this is the filter's own claim."
         y = Axis("3-D σ", "m", "log")
         blocks.append(LinePlot(f"Position uncertainty{whose}", TIME, y, series, marks=marks, caption=caption))
-    if blocks and results.summary.get("position_rms_m") is not None and results.summary.get("settle_s"):
+    scored = any(results.summary.get(key) is not None for key in ("position_rms_m", "smoothed_rms_m"))
+    if blocks and scored and results.summary.get("settle_s"):
         settle = format_elapsed(results.summary["settle_s"])
-        blocks.insert(0, f"The figures at the top leave out the first {settle}, while the track settles.")
+        blocks.insert(
+            0, f"The position errors at the top leave out the first {settle}, while the track settles."
+        )
     return Section("Accuracy", blocks)
 
 
@@ -146,7 +150,7 @@ def _clock_plot(name: str, clock: Columns, marks: list[Mark]) -> LinePlot:
     if "true_offset_s" in clock:
         series.append(Series("True", times_s, clock["true_offset_s"], style="dashed", colour="ink"))
     if "smoothed_offset_s" in clock:
-        series.append(Series("Smoothed", times_s, clock["smoothed_offset_s"], style="dashed"))
+        series.append(Series("Smoothed", times_s, clock["smoothed_offset_s"], style="dotted", colour=1))
     # The scale is linear within the noise, where a logarithm would turn each change of sign into a cliff.
     floor_s = 10.0 ** max(math.ceil(math.log10(np.nanmin(bound_s[bound_s > 0]) / 3)), -12)
     y = Axis("Offset", "s", "symlog", floor=floor_s)

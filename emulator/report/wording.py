@@ -1,6 +1,7 @@
 """Figures spelt for people."""
 
 import math
+from collections.abc import Sequence
 
 DASH = "–"
 
@@ -31,3 +32,8 @@ def format_elapsed(t_s: float) -> str:
 def counted(count: int, noun: str) -> str:
     """ "1 station", "3 stations"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "north, east and south"."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]

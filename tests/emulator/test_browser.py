@@ -221,7 +221,9 @@ def test_a_bench_can_be_watched_and_reported_after_a_kill(browser, cli, tmp_path
 
 
 COMMANDS = {
-    "process": ["process", "range.yaml", "measurements.csv"],
+    "process": ["process", "range.yaml", "measurements.csv", "--compare", "--calibrate"],
+    "plan": ["plan", "range.yaml", "--map-cells", 8],
+    "campaign": ["campaign", "range.yaml", "--runs", 3, "--jobs", 1],
     "bench": ["bench", "--set", "duration=30 s", "--set", "settle=10 s", "--set", "expect=[]"],
     "stability": ["stability", "noise.txt"],
     "signal": ["signal", "noise-power", "noise.txt"],

@@ -2,7 +2,7 @@
 "use strict";
 const Plots = (() => {
   const DASHES = ["", "7 3", "2 3", "9 3 2 3", "13 4", "4 4"];
-  const STYLE_DASHES = { line: "", steps: "", dashed: DASHES[1], dotted: DASHES[2] };
+  const STYLE_DASHES = { line: "", dashed: DASHES[1], dotted: DASHES[2] };
   const SYMBOLS = [["circle", "●"], ["square", "■"], ["diamond", "◆"], ["triangle-up", "▲"],
     ["triangle-down", "▼"], ["cross", "✚"], ["star", "★"], ["x", "✖"]];
   const HATCHES = { pass: [""], info: [".", "|"], warn: ["/", "\\", "-"], fail: ["x", "+"] };
@@ -10,6 +10,7 @@ const Plots = (() => {
     "/": "M2 11l8-10M9 11l8-10M16 11l8-10", "\\": "M2 1l8 10M9 1l8 10M16 1l8 10",
     x: "M3 11l9-10M3 1l9 10M14 11l9-10M14 1l9 10", "+": "M0 6h26M6 1v10M13 1v10M20 1v10" };
   const SECONDS = [[1, "s"], [1e-3, "ms"], [1e-6, "µs"], [1e-9, "ns"], [1e-12, "ps"]];
+  const VIRIDIS = ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"];
   const holders = new Set();
 
   // Plotly reads tags and templates in its labels, so every piece of text goes through this.
@@ -105,10 +106,24 @@ const Plots = (() => {
     return [xs, ys];
   }
 
+  // A name keeps its colour and dashes from plot to plot, unless that would give two series the same.
+  const placeOfName = new Map();
+  function placesOf(list) {
+    const taken = new Set(list.map((series) => series.colour));
+    const claim = (place) => (place == null || taken.has(place) ? null : (taken.add(place), place));
+    const kept = list.map((series) => series.colour ?? (list.length > 1 ? claim(placeOfName.get(series.name)) : 0));
+    return kept.map((place, at) => {
+      for (let free = 0; place == null; free++) place = claim(free);
+      if (list.length > 1 && list[at].colour == null && !placeOfName.has(list[at].name)) placeOfName.set(list[at].name, place);
+      return place;
+    });
+  }
+
   function addSeries(figure, list, x, y, look) {
+    const places = placesOf(list);
     let lines = 0, pointed = 0;
     list.forEach((series, at) => {
-      const place = series.colour ?? at;
+      const place = places[at];
       const colour = typeof place === "string" ? look[place] : look.palette[place % look.palette.length];
       const style = series.style ?? "auto", dotted = style.endsWith("points") || (style === "auto" && series.x.length === 1);
       const banded = series.low && series.high, whiskers = banded && series.y && style === "points";
@@ -129,7 +144,7 @@ const Plots = (() => {
           key.hatch = ["", "/", ".", "x"][at % 4];
           Object.assign(trace, { type: "bar", marker: { color: key.fill, line: { color: colour, width: 1 }, pattern: { shape: key.hatch } } });
         } else {
-          if (style !== "points") key.dash = STYLE_DASHES[style] ?? (dotted ? "" : DASHES[lines % DASHES.length]);
+          if (style !== "points") key.dash = STYLE_DASHES[style] ?? (dotted ? "" : DASHES[(series.colour == null ? place : lines) % DASHES.length]);
           if (style !== "points" && !dotted) lines++;
           if (dotted) key.glyph = glyph;
           Object.assign(trace, { mode: style === "points" ? "markers" : dotted ? "lines+markers" : "lines",
@@ -158,8 +173,10 @@ const Plots = (() => {
       for (let k = Math.floor(zmin); k <= zmax; k++) ticks.push(...steps.map((step) => step * 10 ** k));
       Object.assign(colorbar, { tickvals: ticks.map(to), ticktext: ticks.map((v) => short(v)) });
     }
-    figure.under.unshift({ ...common, type: "heatmap", z, zmin, zmax, colorscale: "Viridis", reversescale: figure.map, colorbar,
-      opacity: figure.map ? 0.7 : 1, customdata: grid.values, hoverongaps: false,
+    // On a map the colours are paler, so that the path and the sites stand out.
+    const colorscale = VIRIDIS.map((hex, at) => [at / (VIRIDIS.length - 1), faint(hex, figure.map ? 0.65 : 1)]);
+    figure.under.unshift({ ...common, type: "heatmap", z, zmin, zmax, colorscale, reversescale: figure.map, colorbar,
+      customdata: grid.values, hoverongaps: false,
       hovertemplate: `%{customdata:.3~g} ${plain(unit)}<br>${x.hover("x")}, ${y.hover("y")}<extra></extra>` });
     for (const level of grid.levels) {
       figure.under.push({ ...common, type: "contour", z: grid.values, showscale: false, hoverinfo: "skip", autocontour: false,
@@ -258,6 +275,11 @@ const Plots = (() => {
       figure.metresAPixel = Math.max(span(xs) / (width - 90), span(ys) / (height - 80)) || 1;
       addSites(figure, sites, x, y, look);
       y.layout.scaleanchor = "x";
+      // Blank space about a grid would look like places where it has no value.
+      if (grid) {
+        for (const axis of [x, y]) Object.assign(axis.layout, { constrain: "domain", showgrid: false, zeroline: false });
+        figure.width = Math.min(width, (height - 50) * (span(xs) / span(ys) || 1) + 170);
+      }
     } else if (!grid) addMarks(figure, drawing, x, y, look, width);
     return { ...figure, height, xaxis: x.layout, yaxis: y.layout };
   }
@@ -300,7 +322,7 @@ const Plots = (() => {
     showLegend(holder, figure.keys);
     const traces = [...figure.under, ...figure.traces].map((trace) => ({ ...trace, visible: !hidden.has(trace.meta) }));
     return Plotly.react(canvas, traces, {
-      width, height: figure.height, xaxis: figure.xaxis, yaxis: figure.yaxis, shapes: figure.shapes, annotations: figure.notes,
+      width: figure.width ?? width, height: figure.height, xaxis: figure.xaxis, yaxis: figure.yaxis, shapes: figure.shapes, annotations: figure.notes,
       margin: { l: 62, r: 14, t: drawing.marks?.length ? 20 : 8, b: 42 }, showlegend: false, barmode: "overlay", bargap: 0.05,
       paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)", font: { family: look.font, size: 11.5, color: look.ink },
       hovermode: "closest", hoverlabel: { bgcolor: look.panel, bordercolor: look.rule, font: { color: look.ink } },

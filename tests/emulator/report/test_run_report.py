@@ -113,6 +113,27 @@ def test_verdicts(tmp_path, changes, said):
     assert said in read(write_run_report(make_folder(tmp_path, **changes)))[0]
 
 
+def test_what_recurs_or_befalls_many_is_told_once(tmp_path):
+    silent = [
+        {"t_s": 20 + k, "kind": "timekeeper_silent", "subject": n, "detail": f"{n} fell silent {k} s ago"}
+        for k, n in enumerate("XYZ")
+    ]
+    steps = [{"t_s": k, "kind": "clock_step", "subject": "W", "value_s": 1e-3} for k in range(30, 90)]
+    words = read(write_run_report(make_folder(tmp_path, events=silent + steps)))[0]
+    assert "At 20 s: X fell silent 0 s ago. Likewise for Y and Z, by 22 s." in words
+    assert "At 30 s: W: clock step of +1 ms. Likewise 59 more times, by 89 s." in words
+
+
+def test_a_flickering_station_does_not_swell_the_page_or_lose_its_gaps(tmp_path):
+    spans = [
+        {"from_s": k / 200, "to_s": (k + 1) / 200, "tracking": k != 7777, "reason": ""} for k in range(20_000)
+    ]
+    plots = read(write_run_report(make_folder(tmp_path, stations={"a": {"coverage": spans}})))[1]
+    drawn = plots[-1]["rows"][0]["spans"]
+    [gap] = [span for span in drawn if span["status"] != "pass"]
+    assert len(drawn) <= 600 and gap["from_s"] <= 7777 / 200 < gap["to_s"]
+
+
 def test_a_processed_flight_has_no_truth(tmp_path):
     make_folder(tmp_path, truth=False, kind="process")
     (tmp_path / "smoothed.csv").write_bytes((tmp_path / "track.csv").read_bytes())
