@@ -54,6 +54,13 @@ def _add_term(linear: Linear, place: int, state: int, slope: float) -> None:
 
 
 @leaf_kernel
+def noise_gain(model: Model, row: Floats, channel: int) -> float:
+    """The variance that is new in a sample, by its own sigma if it has one, over that of the data sheet."""
+    sheet, sigma = model.channels[int(row[col.SOURCE]), channel], row[col.SIGMAS + channel]
+    return float(max(1 + (sigma**2 - sheet.white**2) / sheet.fresh, 1e-6)) if sigma >= 0 else 1.0
+
+
+@leaf_kernel
 def _add_errors(
     model: Model, belief: Belief, row: Floats, linear: Linear, place: int, channel: int, predicted: float
 ) -> None:
@@ -68,7 +75,8 @@ def _add_errors(
     white = row[col.SIGMAS + channel] if row[col.SIGMAS + channel] >= 0 else sheet.white
     linear.channel[place] = channel
     linear.residual[place] = eq.wrapped(model.codes[source, channel], row[col.VALUES + channel] - reading)
-    linear.variance[place] = white * white + belief.noise[source, channel].excess * sheet.fresh
+    excess = belief.noise[source, channel].excess * noise_gain(model, row, channel)
+    linear.variance[place] = white * white + excess * sheet.fresh
 
 
 @leaf_kernel

@@ -7,7 +7,7 @@ from devices.compiled import leaf_kernel
 from filters.tracking import rows as col
 from filters.tracking.adapt import follow_noise, manoeuvre_span_s
 from filters.tracking.dynamics import add_motion_noise, mirror, move_clocks, move_for_row
-from filters.tracking.linearise import OFFSET_TERM, Linear, linearise_pulse, linearise_station
+from filters.tracking.linearise import OFFSET_TERM, Linear, linearise_pulse, linearise_station, noise_gain
 from filters.tracking.model import GROUND, NONE, PULSE, Belief, Model
 from filters.tracking.update import Innovation, apply_update, shear, whiten
 
@@ -125,9 +125,10 @@ def take_row(model: Model, belief: Belief, row: Floats, linear: Linear, innovati
     if is_pulse and aircraft:  # a pulse has no aircraft: the column marks a distrusted receiver
         return col.WATCHED
     for place in range(count if settings.adapt else 0):
-        follow_noise(
-            model, belief, index, linear.channel[place], linear.residual[place], innovation.variance[place]
-        )
+        # Scaled to the data sheet, so that a sample that admits to being noisy raises no alarm.
+        channel, gain = linear.channel[place], noise_gain(model, row, linear.channel[place])
+        residual = linear.residual[place] / math.sqrt(gain)
+        follow_noise(model, belief, index, channel, residual, innovation.variance[place] / gain)
 
     if settings.gate < worst < math.inf and not is_pulse:
         span_s = manoeuvre_span_s(model, belief, index, aircraft, time_s)
