@@ -17,6 +17,8 @@ from devices.streams import normals, stream
 from devices.timekeeper import TimekeeperSpec
 from devices.units import SPEED_OF_LIGHT_MPS
 
+_GAUSS_NODES = (0.5 + math.sqrt(0.15), 0.5, 0.5 - math.sqrt(0.15))
+
 Phase = Callable[[float], float]
 """An oscillator's time error at a time."""
 
@@ -112,9 +114,9 @@ class Doppler(EchoSpec):
 
         def adjust(t_s: float, range_m: float, values: dict[str, float]) -> dict[str, float] | None:
             rate_mps, variance = values["range_rate_mps"], 0.0
-            if count_s:  # Simpson's rule
-                first, middle, last = (around.true_values(t_s - count_s * part)[0] for part in (1, 0.5, 0))
-                rate_mps += (first - 2 * middle + last) / 6
+            if count_s:
+                first, middle, last = (around.true_values(t_s - count_s * node)[0] for node in _GAUSS_NODES)
+                rate_mps += (first - 2 * middle + last) * 5 / 18
             if transmitter:
                 rate_mps += one_way_error_mps(station, transmitter, t_s, averaging_s, range_m * slowness)
             elif two_way:
