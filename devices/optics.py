@@ -12,7 +12,6 @@ from devices.radio import Power
 from devices.spec import (
     KeyMistake,
     Metres,
-    NotNegative,
     Number,
     Positive,
     Radians,
@@ -31,10 +30,10 @@ _EXPOSURE_CONSTANT = 2.8
 
 _Length = Annotated[Metres, Field(gt=0, le=1e9)]
 _Area = Annotated[SquareMetres, Field(gt=0, le=1e9)]
-_Share = Annotated[Number, Field(gt=0, le=1)]
+_Share = Annotated[Number, Field(ge=1e-9, le=1)]
 _Cone = Annotated[Radians, Field(ge=1e-9, le=math.pi)]
 _Wavelength = Annotated[Metres, Field(ge=1e-7, le=1e-4)]
-_Radiance = Annotated[float, Unit("W/m^2/sr"), NotNegative]
+_Radiance = Annotated[float, Unit("W/m^2/sr"), Field(ge=0, le=1e12)]
 
 
 def _solid_angle_sr(cone_rad: float) -> float:
@@ -136,11 +135,11 @@ class Laser(OpticalChannel):
 class Clutter(Spec):
     """An uneven background, against which the aircraft must stand out."""
 
-    contrast: Annotated[Number, Positive]
+    contrast: Annotated[Number, Field(gt=0, le=1e9)]
     """The aircraft's radiance over the background's, as that reaches the station."""
     depth: _Share = 0.1
     """The depth of the background's modulation."""
-    ratio: Annotated[Number, Positive] = 3.0
+    ratio: Annotated[Number, Field(ge=0.01)] = 3.0
     """How many times the clutter the signal must be."""
     field_rad: _Cone
     """The side of the square that one detector element sees."""
@@ -220,7 +219,7 @@ class Infrared(OpticalChannel):
     aperture_m: _Length | None = None
     threshold_w: Power | None = None
     wavelength_m: _Wavelength = 4e-6
-    intensity_si: Annotated[float, Unit("W/sr"), Positive] | None = None
+    intensity_si: Annotated[float, Unit("W/sr"), Field(gt=0, le=1e15)] | None = None
     """The aircraft's, in the seeker's band. Or give `radiance`."""
     radiance_si: _Radiance | None = None
     background_si: _Radiance | None = None
