@@ -153,7 +153,7 @@ def _limits(summary: Entry) -> list[Block]:
     columns = ["Expectation", "Limit", "Median", "95th pct", "Most", "Passed", "Result"]
     return [
         *([requirement_table(verdicts)] if verdicts else []),
-        *([Table(columns, rows, caption="Figures are in metres, seconds or counts.")] if rows else []),
+        *([Table(columns, rows, caption="Expectations, in SI units")] if rows else []),
     ]
 
 
@@ -166,9 +166,7 @@ def _clocks(summary: Entry) -> list[Block]:
         ]
         for variant in summary["variants"][:_MOST_ROWS]
     ]
-    return (
-        [Table(["", *names], rows, caption="The true RMS offset from the master.")] if len(names) > 1 else []
-    )
+    return [Table(["", *names], rows, caption="True RMS offset from the master")] if len(names) > 1 else []
 
 
 def write_campaign_report(folder: Path) -> Path:

@@ -191,7 +191,7 @@ def _indicators(summary: Entry) -> list[Block]:
     ]
     own = summary["autocorrelation"]
     return [
-        Table(columns, rows, caption="With no bias, 97.1% of errors are within the 3-sigma ellipsoid."),
+        Table(columns, rows, caption="Indicators (with no bias, 97.1% is within 3 sigma)"),
         Table(["Leg", "From (s)", "To (s)", "Live track (m)", "Smoother (m)"], legs[:_MOST_ROWS]),
         LinePlot(
             "Autocorrelation of the live position error",
@@ -335,7 +335,7 @@ def write_plan_report(folder: Path) -> Path:
             [
                 Table(
                     *method_table(summary),
-                    caption=f"From {summary['settle_s']:.3g} s on. A dash is not determined.",
+                    caption=f"By method, from {summary['settle_s']:.3g} s on (a dash: not determined)",
                 ),
                 *(
                     block
@@ -344,7 +344,7 @@ def write_plan_report(folder: Path) -> Path:
                 ),
                 Table(
                     *method_table(summary, "budget"),
-                    caption="The budget of the live track. Random parts add in squares.",
+                    caption="The live track's error budget",
                 ),
             ],
         ),

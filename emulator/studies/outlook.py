@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from devices.arrays import Bools, Floats
 from emulator.flight import Flight
-from emulator.studies.route import Route, facts_of, nominal_flights
+from emulator.studies.route import Route, facts_of, nominal_flights, wandering_of
 from emulator.studies.verdicts import Limit, limits_of, mean_over, points_s
 from filters.accuracy.indicators import Indicators
 from filters.accuracy.prediction import Moments, Prediction, predict
@@ -71,9 +71,11 @@ class Outlook:
     def __init__(self, scenario: Scenario, points: int = POINTS) -> None:
         self.scenario, self.flights = scenario, flights = nominal_flights(scenario)
         self.limits: list[Limit] = limits_of(scenario, flights)
-        self._facts = facts_of(scenario)
-        self._spreads = [_spread(one, scenario.duration_s) for one in self._facts.wanderings]
+        self._spreads = [
+            _spread(wandering_of(scenario, one), scenario.duration_s) for one in scenario.fleet.values()
+        ]
         self.route = self._route(np.zeros(3))
+        self._facts = facts_of(scenario, self.route.slots)
         self.description = self.route.description
         self._truth = Truth(self.description, self._facts)
         affordable = int(_MOST_BYTES / _BYTES_A_PAIR / self._truth.size**2)

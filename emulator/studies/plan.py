@@ -32,6 +32,7 @@ _AXES = ("east", "north", "up")
 _BY_AXIS = [*(f"{axis}_rms_m" for axis in _AXES), *(f"v_{axis}_rms_mps" for axis in _AXES)]
 _FROZEN_POINTS = 100
 _ELLIPSOID_SIGMAS = 3.0
+_SURPRISING_NEES = 12.0
 # A random flight that strays by more than this share of its distance is only roughly averaged over.
 _LARGE_STRAY = 1.0
 
@@ -167,7 +168,7 @@ class Plan:
             "claimed": claimed / claimed[0],
         }
 
-    def _notes(self, untracked: float) -> list[str]:
+    def _notes(self, untracked: float, nees: float) -> list[str]:
         outlook, scenario = self.outlook, self.outlook.scenario
         notes = [note for flight in outlook.flights.values() for note in flight.notes]
         if untracked:
@@ -183,12 +184,17 @@ class Plan:
                 "This random flight strays so far that its geometry differs from run to run. "
                 "The figures are a rough mean over six paths: trust a campaign more."
             )
+        if nees > _SURPRISING_NEES and (scenario.centre.gate or scenario.centre.adapt_noise):
+            notes.append(
+                "The filter will err by much more than it claims, so the centre's gate and its weighting of "
+                "noisy channels may step in. A plan leaves both out, and a campaign has them."
+            )
         if not outlook.route.all_live:
             notes.append("Film, and rows that arrive later than `centre.window`, serve only the smoother.")
         return notes
 
     def parts(self) -> dict[str, Any]:
-        outlook, live = self.outlook, self.methods["filter"]
+        outlook, live, nees = self.outlook, self.methods["filter"], self._nees()
         verdicts = [limit.verdict(outlook.times_s, live) for limit in outlook.limits]
         untracked = mean_over(outlook.times_s, np.isnan(live.bias[..., 0]) * 1.0, outlook.scored)
         return {
@@ -197,7 +203,7 @@ class Plan:
             "settle_s": outlook.scenario.scored_from_s,
             "aircraft": list(outlook.flights),
             "position_rms_m": outlook.rms(live),
-            "position_nees": self._nees(),
+            "position_nees": nees,
             "smoothed_rms_m": outlook.rms(self.methods["smoother"]),
             "untracked_share": untracked,
             "methods": {name: self._rms(moments) for name, moments in self.methods.items()},
@@ -219,7 +225,7 @@ class Plan:
             "timing": timing_requirements(outlook),
             "stations": self._stations(),
             "autocorrelation": self._autocorrelation(),
-            "notes": self._notes(untracked),
+            "notes": self._notes(untracked, nees),
         }
 
     def tables(self) -> dict[str, dict[str, Floats]]:

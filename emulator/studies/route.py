@@ -30,6 +30,7 @@ from scenarios.aircraft import AircraftSpec
 from scenarios.schema import Scenario
 
 MAX_ROWS = 1_500_000
+_MOST_SLOTS = 100
 # The centre waits about this long for the rows of a first fix to settle.
 _FIRST_FIX_S = 1.4
 _DROPOUT = Look(False, "dropout")
@@ -52,7 +53,7 @@ def _delay_s(link: LinkSpec) -> float:
     return up.delay_s + up.jitter_s
 
 
-def _wandering(scenario: Scenario, spec: AircraftSpec) -> Wandering | None:
+def wandering_of(scenario: Scenario, spec: AircraftSpec) -> Wandering | None:
     if spec.kind == "random":
         motion = scenario.centre.motion
         sigma_mps2 = motion.sigma_mps2 if spec.sigma_mps2 is None else spec.sigma_mps2
@@ -63,9 +64,9 @@ def _wandering(scenario: Scenario, spec: AircraftSpec) -> Wandering | None:
     return None
 
 
-def facts_of(scenario: Scenario) -> Facts:
+def facts_of(scenario: Scenario, slots: list[int]) -> Facts:
     return Facts(
-        [_wandering(scenario, spec) for spec in scenario.fleet.values()],
+        [wandering_of(scenario, spec) for spec in scenario.fleet.values()],
         {
             (place, part): value
             for place, keeper in enumerate(scenario.timekeepers.values())
@@ -78,6 +79,7 @@ def facts_of(scenario: Scenario) -> Facts:
             for channel, errors in enumerate(station.errors.channels().values())
             if errors.bias and errors.bias.value is not None
         },
+        slots,
     )
 
 
@@ -106,6 +108,8 @@ class Route:
         true_centre = scenario.centre.model_copy(update={"atmosphere": scenario.atmosphere})
         self._true_model = build_model(scenario.model_copy(update={"centre": true_centre}).describe())
         self.coverage: dict[str, list[dict[str, Any]]] = {}
+        self.slots: list[int] = []
+        self._keeps: list[Floats] = []
         self._stations = [self._station_rows(source) for source in range(len(description.stations))]
         self._all = own.in_order([*self._stations, *self._pulse_rows()])
         self._is_live = self._all[:, own.ARRIVAL] - self._all[:, col.EPOCH] < scenario.centre.window_s
@@ -124,14 +128,32 @@ class Route:
                 struck |= (times_s >= fault.at_s) & (times_s < fault.end_s)
         return struck
 
+    def _keep_for(self, rows: Floats, late_s: float, rate_hz: float) -> None:
+        """Have each late sample's random acceleration kept for it, in slots that take turns."""
+        count, aircraft = math.floor(late_s * rate_hz + 1e-6) + 1, int(rows[0, col.AIRCRAFT])
+        if count > _MOST_SLOTS:
+            raise InputError(
+                f"a plan can follow an ignored delay of up to {_MOST_SLOTS} samples. Run a campaign."
+            )
+        keeps = own.blank_rows(own.KEEP, aircraft, np.round(rows[:, col.EPOCH] - late_s, 9).clip(0.0))
+        keeps[:, own.SLOT] = rows[:, own.SLOT] = len(self.slots) + np.arange(len(rows)) % count
+        self.slots += [aircraft] * count
+        self._keeps.append(keeps)
+
     def _station_rows(self, source: int) -> Floats:
         scenario, sheet = self.scenario, self.description.stations[source]
         spec, aircraft = scenario.stations[sheet.name], self.description.aircraft.index(sheet.aircraft)
         stamps_s, known_s = self._ticks_s(sheet.rate_hz), self._assumed.stations[source].delay_s
         stamps_s = stamps_s[stamps_s >= known_s]
+        if not len(stamps_s):
+            raise InputError(
+                f"{sheet.name} takes no sample in {scenario.duration_s:g} s. Lengthen `duration`."
+            )
         rows = own.rows_along(
             self.paths[aircraft], source, aircraft, np.round(stamps_s - known_s, 9), sheet.delay_s - known_s
         )
+        if sheet.delay_s > known_s and scenario.fleet[sheet.aircraft].kind == "random":
+            self._keep_for(rows, sheet.delay_s - known_s, sheet.rate_hz)
         delay_s = _delay_s(spec.link_on(scenario.timekeepers)) + (spec.latency_s or 0.0)
         rows[:, own.ARRIVAL] = stamps_s + delay_s
         states = rows[:, own.STATE : own.JERK].copy()
@@ -200,7 +222,7 @@ class Route:
                 tracked[:, aircraft] |= (times_s >= from_s + _FIRST_FIX_S) & (
                     times_s <= to_s + self.scenario.centre.coast_s
                 )
-        return own.in_order([rows, *starts]), tracked
+        return own.in_order([rows, *starts, *self._keeps]), tracked
 
     def seen_at(self, aircraft: int, t_s: float) -> Floats:
         """For each station, what it is giving of an aircraft about then."""

@@ -104,6 +104,8 @@ class Limit:
     def judged(self, value: float, blind_s: float, allowance: float = 0.0) -> dict[str, Any]:
         unit = UNITS[self.quantity]
         gap = f", and no track for {format_elapsed(blind_s)}" if blind_s else ""
+        if self.value < value <= self.value + allowance:
+            gap += f", of which up to {format_number(allowance, unit)} is sampling error"
         return {
             "what": self.what,
             "limit": f"at most {format_number(self.value, unit)}",

@@ -45,7 +45,7 @@ def _sweep_back(
         if scalar >= 0 and (move < 0 or tape.row[scalar] >= moves[move, 0]):
             for state in range(states):
                 _add(draws[scalar], -tape.gains[scalar, state], effects[state])
-            for state in range(states):
+            for state in range(tape.slopes.shape[1]):
                 _add(effects[state], tape.slopes[scalar, state], draws[scalar])
             scalar -= 1
             continue
@@ -85,12 +85,12 @@ class Responses:
         """The moves in order, and the cause of each of their draws."""
         steps_ns = np.rint(np.diff(tape.times_s, axis=0) * 1e9 * self._truth.leads).astype(np.int64)
         places, leads = np.nonzero(steps_ns)
-        starts = np.flatnonzero(rows[:, col.SOURCE] == col.START)
-        steps = np.append(steps_ns[places, leads], np.zeros_like(starts))
-        places, leads = (
-            np.append(places, starts),
-            np.append(leads, 9 * rows[starts, col.AIRCRAFT].astype(int)),
-        )
+        # A start or a keep is a move over no interval, after those that take time.
+        sudden = np.flatnonzero((rows[:, col.SOURCE] == col.START) | (rows[:, col.SOURCE] == own.KEEP))
+        slots, aircraft = rows[sudden, own.SLOT].astype(int), rows[sudden, col.AIRCRAFT].astype(int)
+        steps = np.append(steps_ns[places, leads], np.zeros_like(sudden))
+        leads = np.append(leads, np.where(slots < 0, 9 * aircraft, self._truth.slots_at + 3 * slots))
+        places = np.append(places, sudden)
         spans = np.array([*map(self._move, leads.tolist(), steps.tolist())], np.int64).reshape(-1, 3)
         moves = np.column_stack([places, spans[:, :2], np.cumsum(spans[:, 2]) - spans[:, 2]])
         return moves[np.argsort(places, kind="stable")], np.repeat(self._truth.causes[leads], spans[:, 2])
@@ -115,6 +115,15 @@ class Responses:
         by_stamp = -np.vecdot(by_motion, taken[:, own.STATE + 3 : own.LAG])
         if truth.model.settings["clock_model"][0] == NONE:
             tape.slopes[scalars, truth.clocks_at + 2 * sources["clock"]] += by_stamp
+
+        if truth.facts.slots:
+            tape = tape._replace(slopes=np.pad(tape.slopes, ((0, 0), (0, truth.size - truth.states))))
+            for late in np.flatnonzero(taken[:, own.SLOT] >= 0):
+                by_acceleration = by_motion[late, 6:]
+                tape.slopes[late, truth.slot(int(taken[late, own.SLOT]))] = (
+                    *-by_acceleration,
+                    *by_acceleration,
+                )
 
         inputs = np.zeros((self.inputs, len(taken)))
         inputs[MOTION] = np.vecdot(by_motion, strays[tape.row])

@@ -13,9 +13,10 @@ from filters.tracking import rows as col
 STATE = col.EPOCH + 1
 JERK, LAG, UNKNOWN = STATE + 9, STATE + 12, STATE + 21
 ARRIVAL = UNKNOWN + MAX_CHANNELS
-WIDTH = ARRIVAL + 1
-# A row with this source only brings its aircraft to its epoch.
-MOVE = -9
+SLOT, WIDTH = ARRIVAL + 1, ARRIVAL + 2
+# Rows with these sources bring their aircraft to their epoch. KEEP then puts the random part of its
+# acceleration in a SLOT, for the sample of that instant, which the filter will take for a later one.
+MOVE, KEEP = -9, -8
 
 Path = Callable[[Floats], Floats]
 """For each time: position, velocity, acceleration and attitude."""
@@ -27,7 +28,7 @@ def blank_rows(source: int, aircraft: int, times_s: Floats) -> Floats:
     rows = np.zeros((len(times_s), WIDTH))
     rows[:, col.SOURCE], rows[:, col.AIRCRAFT] = source, aircraft
     rows[:, col.STAMP] = rows[:, col.EPOCH] = rows[:, ARRIVAL] = times_s
-    rows[:, col.SIGMAS : col.INPUT_WIDTH] = np.nan
+    rows[:, col.SIGMAS : col.INPUT_WIDTH], rows[:, SLOT] = np.nan, -1
     return rows
 
 

@@ -52,6 +52,8 @@ class Facts:
     """Offsets (0) and frequencies (1) that are given and not drawn, by timekeeper."""
     biases: Mapping[tuple[int, int], float] = field(default_factory=dict)
     """Biases that are given, less their calibration, by station and channel."""
+    slots: Sequence[int] = ()
+    """The aircraft of each place that keeps a random acceleration until its late sample is used."""
 
 
 def _in_true_layout(true: Model, assumed: Model) -> Model:
@@ -67,7 +69,9 @@ def _in_true_layout(true: Model, assumed: Model) -> Model:
             lacking = table[part][(table[part] >= fixed) & (own[part] < 0)]
             priors[np.add.outer(lacking, np.arange(width)), 0] = 0.0
             own[part] = table[part]
-    return assumed._replace(priors=priors, channels=channels, sources=sources)
+    clocks = assumed.clocks.copy()
+    clocks["audit"] = true.clocks["audit"]
+    return assumed._replace(priors=priors, channels=channels, sources=sources, clocks=clocks)
 
 
 def _root(covariance: Floats) -> Floats:
@@ -96,6 +100,8 @@ class Truth:
             self._with_truth(9 * aircraft, 9, wandering is not None)
             for aircraft, wandering in enumerate(facts.wanderings)
         ]
+        self.slots_at = self.size
+        self.size += 3 * len(facts.slots)
         self.causes = np.full(self.size, INSTRUMENTS)
         self.causes[np.concatenate(self._motions)] = MOTION
         self.causes[self._clocks] = TIMING
@@ -117,6 +123,7 @@ class Truth:
         """The mean and the covariance at time zero, by cause."""
         mean, covariance = np.zeros(self.states), prior_belief(self.true, self.master, 0.0).covariance
         given = {self.true.channels["bias"][place]: bias for place, bias in self.facts.biases.items()}
+        given |= dict.fromkeys(self.true.clocks["audit"], 0.0)  # They exist only in the filter.
         for (clock, part), value in self.facts.clocks.items():
             if clock != self.master:
                 given[self.clocks_at + 2 * clock + part] = value
@@ -133,6 +140,10 @@ class Truth:
         chosen = np.arange(len(CAUSES))[:, None] == self.causes
         return mean * chosen, covariance * chosen[:, :, None] * chosen[:, None, :]
 
+    def slot(self, slot: int) -> Ints:
+        """The places of the random acceleration now, and as the slot keeps it."""
+        return np.append(self._motions[self.facts.slots[slot]][-3:], self.slots_at + 3 * slot + np.arange(3))
+
     def believed_motion(self, dt_s: float) -> Floats:
         position, velocity, decay = motion_transition(dt_s, float(self.model.settings["tau_s"][0]))
         return np.array([[1.0, dt_s, position], [0.0, 1.0, velocity], [0.0, 0.0, decay]])
@@ -148,6 +159,8 @@ class Truth:
 
     def step(self, lead: int, dt_s: float) -> tuple[Ints, Floats, Floats]:
         """The places of a block, its transition and its noise's root. With no interval, a track's start."""
+        if lead >= self.slots_at:
+            return self.slot((lead - self.slots_at) // 3), np.tile(np.eye(3, 6), (2, 1)), np.zeros((6, 0))
         if lead < self.clocks_at:
             places, wandering = self._motions[lead // 9], self.facts.wanderings[lead // 9]
             if not dt_s:
