@@ -113,6 +113,9 @@ def first_fix(
     `offsets_s` and `timing_s2` are the estimate and the variance of each row's clock.
     """
     sources = rows[:, col.SOURCE].astype(int)
+    only_doppler = np.isin(tracker.model.codes[sources], (eq.RANGE_RATE, -1)).all()
+    if only_doppler and len(np.unique(sources)) < 6:
+        return None  # fewer range rates than unknowns, and the search is slow to find that out
     for guess_m in _guesses_m(tracker, rows):
         with np.errstate(all="ignore"):
             fix = _fit(tracker, rows, time_s - rows[:, col.STAMP] + offsets_s, timing_s2, guess_m)
