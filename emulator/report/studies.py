@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from emulator.report import results
 from emulator.report.page import Source, Table, Verdict
-from emulator.report.results import Columns, _load
+from emulator.report.results import Columns
 
 Entry = dict[str, Any]
 
 
 def read_columns(path: Path) -> Columns:
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        return _load(path, next(csv.reader(file), []), float)
+        return results.read_columns(path, next(csv.reader(file), []), float)
 
 
 def split_by(columns: Columns, key: str) -> list[Columns]:
