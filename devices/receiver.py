@@ -18,9 +18,9 @@ from devices.streams import stream, uniforms
 PRESETS: dict[str, dict[str, Any]] = {
     # Fitted to the first day of a GPS timing receiver's pulses against a hydrogen maser.
     "gnss": {
-        "white": "3.6 ns",
-        "fast": {"sigma": "5 ns", "tau": "25 s"},
-        "slow": {"sigma": "10 ns", "tau": "20000 s"},
+        "white": "3.4 ns",
+        "fast": {"sigma": "5.3 ns", "tau": "14 s"},
+        "slow": {"sigma": "12 ns", "tau": "20000 s"},
     },
     # u-blox ZED-F9T: 5 ns in a fixed position, and a pulse on a grid of 8 ns.
     "dual-band": {"white": "2.3 ns", "slow": {"sigma": "5 ns", "tau": "3600 s"}},

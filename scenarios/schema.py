@@ -84,6 +84,10 @@ class Scenario(Spec):
     requirements: Requirements = ()
     """The accuracy that `rangelab plan` and `rangelab campaign` check."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle by value: the generic blocks inside have no names to import them by."""
+        return Scenario.model_validate, (self.model_dump(mode="json", exclude_unset=True),)
+
     @property
     def master(self) -> str:
         return next(

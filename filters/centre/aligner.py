@@ -129,7 +129,7 @@ class Aligner:
         return found[0] if abs(found[0].shift_s) > least_s else None
 
     def _needed_sigmas(self, clock: int) -> float:
-        """More while the track itself is in doubt: when it is strained, or fails other clocks' stations too."""
+        """More while the track itself is in doubt: strained, or failing other clocks' stations too."""
         situation = self._situation
         notes = situation.tracker.belief.sources
         others = (

@@ -46,7 +46,7 @@ class Centre:
         self._timekeeping = Timekeeping(situation)
         self._pointing = Pointing(situation)
         self._keep = keep
-        self._timed = self._tracker.clock_model != NONE
+        self._timed = self._tracker.clock_model != NONE and situation.is_ground.any()
         self._period_ns = description.centre.track_interval_ns
         self._point = self._second = 0
         self._reviewed_s = -math.inf

@@ -138,7 +138,7 @@ class Pulses:
         """Whether it is GNSS time that stands apart from the whole range."""
         situation, own = self._situation, self._receivers[clock]
         others = [
-            receiver.run[-1][col.RESIDUAL] if receiver.run else 0.0
+            receiver.run[-1][col.RESIDUAL] if receiver.run else math.inf
             for other, receiver in self._receivers.items()
             if other != clock and (receiver.run or situation.clocks[other].pulsed_s > own.run[0][col.EPOCH])
         ]

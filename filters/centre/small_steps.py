@@ -36,6 +36,7 @@ class SmallSteps:
         audits = situation.tracker.model.clocks["audit"].tolist()
         self._audits = {clock: state for clock, state in enumerate(audits) if state >= 0}
         self._is_inertial = situation.tracker.model.sources["kind"] == INERTIAL
+        self._has_stations = self._membership[situation.is_ground].any(axis=0)
         self._last: dict[int, tuple[float, float]] = {}
         self._quiet_until_s = -math.inf
 
@@ -104,7 +105,7 @@ class SmallSteps:
         )
         creeps[1:] = creeps[:-1]
         creeps[0] = offsets_s - expected[0], expected[1] - variances_s2
-        creeps[0] *= weight * judged * (abs(settled_s - self._expected_s) < 0.01)
+        creeps[0] *= weight * judged * self._has_stations * (abs(settled_s - self._expected_s) < 0.01)
         self._expected_s, self._expected = settled_s + 1, self._offsets(settled_s + 1)
         changes_s, removed_s2 = creeps.cumsum(axis=0)[_CREEP_WINDOWS_S - 1].transpose(1, 0, 2)
         strength = np.abs(changes_s) / np.sqrt(removed_s2 + (variances_s2 / _THIN_S) ** 2 + 1e-60)

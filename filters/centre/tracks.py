@@ -63,7 +63,7 @@ class Tracks:
                     self._try_start(aircraft, passing)
 
     def _is_vague(self, aircraft: int) -> bool:
-        """Whether its place is so uncertain, for its distance from the stations, that no linear model holds."""
+        """Whether a lone station's line of sight leaves its place too uncertain for a linear model."""
         situation, tracker = self._situation, self._situation.tracker
         track, notes = tracker.tracks[aircraft].tolist(), tracker.belief.sources
         sigma_m = math.hypot(*track[9:12])

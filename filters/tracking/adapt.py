@@ -54,30 +54,40 @@ def follow_noise(
 
 
 @leaf_kernel
-def manoeuvre_span_s(model: Model, belief: Belief, source: int, aircraft: int, time_s: float) -> float:
-    """A row has failed the gate. For how long, if at all, has the aircraft outflown the model?"""
+def manoeuvre(model: Model, belief: Belief, source: int, aircraft: int, time_s: float) -> tuple[float, float]:
+    """A row has failed the gate. For how long, if at all, has the aircraft outflown the model, and how hard?
+
+    The second is in multiples of the usual allowance.
+    """
     notes, clock = belief.sources[source], model.sources[source].clock
-    since_s, confirmed_s = time_s - notes.passed_s, belief.tracks[aircraft].confirmed_s
+    since_s = time_s - notes.passed_s
     if notes.fails < 1:
-        return 0.0
+        return 0.0, 0.0
     if model.sources[source].kind == INERTIAL:
-        return float(min(since_s, 0.2))
-    if confirmed_s <= notes.passed_s:
-        return float(time_s - confirmed_s)
-    if since_s > _WITNESS_S:
-        return 0.0
-    # Stations that fail together on one timekeeper, while others pass, speak of its clock instead.
-    own_clock_fails = other_clock_passes = False
+        return min(since_s, 0.2), 1.0
+    own_clock_fails = other_clock_fails = own_clock_passes = other_clock_passes = telemetry_passes = False
     for other in range(len(model.sources)):
-        theirs = belief.sources[other]
-        if other != source and model.sources[other].kind == GROUND and theirs.aircraft == aircraft:
-            failing = (
-                theirs.fails >= 2 and time_s - theirs.passed_s < _WITNESS_S and theirs.seen_s > notes.passed_s
-            )
-            if model.sources[other].clock == clock:
-                own_clock_fails |= failing
-            elif failing:
-                return float(min(since_s, 1.0))
-            else:
-                other_clock_passes |= theirs.passed_s > notes.passed_s
-    return float(min(since_s, 1.0)) if own_clock_fails and not other_clock_passes else 0.0
+        theirs, kind = belief.sources[other], model.sources[other].kind
+        if other == source or theirs.aircraft != aircraft or theirs.seen_s <= notes.passed_s:
+            continue
+        passing = (
+            theirs.fails < 2 and theirs.passed_s > notes.passed_s and time_s - theirs.passed_s < _WITNESS_S
+        )
+        failing = theirs.fails >= 2 and time_s - theirs.passed_s < _WITNESS_S
+        if kind == INERTIAL:
+            telemetry_passes |= passing
+        elif kind == GROUND and model.sources[other].clock == clock:
+            own_clock_fails |= failing
+            own_clock_passes |= passing
+        elif kind == GROUND:
+            other_clock_fails |= failing
+            other_clock_passes |= passing
+    if not (own_clock_passes or other_clock_passes):
+        unconfirmed_s = time_s - belief.tracks[aircraft].confirmed_s
+        if telemetry_passes:
+            return unconfirmed_s, 1.0
+        # It began before the gate noticed. One timekeeper alone may have jumped instead, so allow it less.
+        return unconfirmed_s + 0.5, min(1 + notes.fails / 2, 5.0 if other_clock_fails else 2.5)
+    # Stations that fail together on one timekeeper, while others pass, speak of its clock.
+    witnessed = other_clock_fails or (own_clock_fails and not other_clock_passes)
+    return (min(since_s, 1.0) if witnessed and since_s < _WITNESS_S else 0.0), 1.0

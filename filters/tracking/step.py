@@ -5,7 +5,7 @@ import math
 from devices.arrays import Floats
 from devices.compiled import leaf_kernel
 from filters.tracking import rows as col
-from filters.tracking.adapt import follow_noise, manoeuvre_span_s
+from filters.tracking.adapt import follow_noise, manoeuvre
 from filters.tracking.dynamics import add_motion_noise, mirror, move_clocks, move_for_row
 from filters.tracking.linearise import OFFSET_TERM, Linear, linearise_pulse, linearise_station, noise_gain
 from filters.tracking.model import GROUND, NONE, PULSE, Belief, Model
@@ -131,9 +131,9 @@ def take_row(model: Model, belief: Belief, row: Floats, linear: Linear, innovati
         follow_noise(model, belief, index, channel, residual, innovation.variance[place] / gain)
 
     if settings.gate < worst < math.inf and not is_pulse:
-        span_s = manoeuvre_span_s(model, belief, index, aircraft, time_s)
+        span_s, boldness = manoeuvre(model, belief, index, aircraft, time_s)
         if span_s > 0:
-            density = max(3 * settings.sigma_mps2, _MANOEUVRE_MPS2) ** 2 / span_s
+            density = (boldness * max(3 * settings.sigma_mps2, _MANOEUVRE_MPS2)) ** 2 / span_s
             add_motion_noise(belief.covariance, 9 * aircraft, span_s, 1e6, density)
             worst = whiten(belief.covariance, linear, count, innovation)
             row[col.SCORE] = row[col.INFORMATION] = 0.0

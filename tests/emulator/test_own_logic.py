@@ -1,0 +1,118 @@
+"""Users' logic in the loop, `rangelab test` and `rangelab replay`."""
+
+import json
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import emulator
+from emulator.recording import Recording
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+PULSES = EXAMPLES / "pulses.yaml"
+SHORT = {"duration": "10 s", "expect": []}
+
+
+def test_the_example_class_and_program_do_the_same(cli):
+    by_class = cli("run", PULSES, "--logic", f"{EXAMPLES / 'my_logic.py'}:MedianStepper", "--json")
+    by_program = cli(
+        "run", PULSES, "--program", shlex.join([sys.executable, str(EXAMPLES / "my_centre.py")]), "--json"
+    )
+    assert by_class.status == by_program.status == 0
+    assert json.loads(by_class.out)["timekeepers"] == json.loads(by_program.out)["timekeepers"]
+
+
+LOGIC = """
+import time
+class Logic:
+    def __init__(self, description): pass
+    def handle(self, message):
+        if type(message).__name__ == "Tick" and message.number > 30:
+            {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("act", "words"),
+    [("1 / 0", "ZeroDivisionError"), ("time.sleep(3)", "1 s"), ("return ['fast, please']", "no use")],
+)
+def test_logic_that_breaks_down_leaves_a_clear_error_and_a_recording(cli, tmp_path, act, words):
+    (tmp_path / "bad.py").write_text(LOGIC.format(act))
+    done = cli("run", PULSES, "--logic", "bad.py:Logic", "--timeout", 1, "--out", "out")
+    assert done.status == 2
+    assert words in done.err
+    assert (
+        sum(type(message).__name__ == "Tick" for _, _, message in Recording(tmp_path / "out/run.mcap")) == 31
+    )
+    assert json.loads((tmp_path / "out/summary.json").read_text())["complete"] is False
+    assert cli("report", "out").status == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--logic", "nowhere.py:Logic"), "no file nowhere.py"),
+        (("--logic", f"{EXAMPLES / 'my_logic.py'}:MedianSteper"), "Did you mean 'MedianStepper'"),
+        (("--logic", "Logic"), "file.py:Class"),
+        (("--program", shlex.join([sys.executable, "-c", "raise SystemExit(3)"])), "status 3"),
+        (("--link", "pigeon"), "inproc, zmq"),
+    ],
+)
+def test_a_centre_that_cannot_start(cli, flags, words):
+    done = cli("run", PULSES, *flags)
+    assert (done.status, words in done.err) == (2, True), done.err
+
+
+def test_a_folder_of_scenarios_with_junit(cli, tmp_path):
+    (tmp_path / "suite").mkdir()
+    shutil.copy(PULSES, tmp_path / "suite")
+    (tmp_path / "suite/strict.yaml").write_text("extends: pulses.yaml\nexpect: [{clock_worst: 1 ns}]\n")
+    (tmp_path / "suite/idle.yml").write_text("extends: pulses.yaml\nexpect: []\n")
+    done = cli("test", "suite", "--seeds", 2, "--junit", "junit.xml", "--jobs", 2)
+    assert done.status == 1
+    assert "2 skipped, 2 passed, 2 failed" in done.out
+    assert "(at most 1 ns)" in done.out
+    suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
+    assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["6", "2", "2"]
+    assert [case.get("name") for case in suite if case.find("failure") is not None] == [
+        "strict[seed 1]",
+        "strict[seed 2]",
+    ]
+    assert cli("test", "suite/pulses.yaml").status == 0
+    assert cli("test", "suite/idle.yml").status == 2
+
+
+def test_a_failure_reads_well_in_pytest():
+    with pytest.raises(
+        AssertionError, match=r"Worst offset, 30 to 120 s: expected at most 1 ns, measured 5.* µs \(site\)"
+    ):
+        emulator.run(PULSES, overrides={"expect": [{"clock_worst": "1 ns"}]}).check()
+
+
+def test_replay_finds_no_difference_and_then_the_first(cli, tmp_path):
+    emulator.run(overrides=SHORT, out="one")
+    done = cli("replay", "one", "--out", "again")
+    assert (done.status, "No difference" in done.out) == (0, True)
+    assert (tmp_path / "again/track.csv").read_text() == (tmp_path / "one/track.csv").read_text()
+    difference = emulator.replay("one", overrides={"centre.motion.sigma": "5 m/s^2"}).summary["difference"]
+    assert (difference["t_s"], difference["message"]) == (1.4, "track")
+    emulator.run(
+        overrides=SHORT | {"faults": [{"kind": "dropout", "station": "radar-main", "at": "6 s"}]}, out="two"
+    )
+    done = cli("replay", "one", "--against", "two")
+    assert (done.status, "First difference at 6.1 s, in track state" in done.out) == (1, True)
+
+
+def test_a_recording_replays_when_its_flight_log_is_gone(cli, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text(
+        "time,lat_deg,lon_deg,height_m\n"
+        + "".join(f"2026-01-01T12:00:{t:02}Z,{50 + t / 2000},8,{900 + t}\n" for t in range(40))
+    )
+    assert cli("run", "--flight", log, "--set", "duration=10 s", "--out", "one").status == 0
+    log.unlink()
+    assert cli("replay", "one").status == 0

@@ -1,0 +1,63 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from benchmarks import peers
+from filters.tracking import rows as col
+from filters.tracking.dynamics import move_clocks, move_motion
+from filters.tracking.model import build_model, prior_belief
+from filters.tracking.tracker import Tracker
+from scenarios.library import load_scenario
+
+
+def van_loan(drift, noise, dt_s):
+    halvings = max(0, math.ceil(math.log2(dt_s * np.abs(drift).max())))
+    size = len(drift)
+    whole = expm(np.block([[drift, noise], [0 * drift, -drift.T]]) * dt_s / 2**halvings)
+    step = whole[:size, :size]
+    added = whole[:size, size:] @ step.T
+    for _ in range(halvings):
+        step, added = step @ step, step @ added @ step.T + added
+    return step, added
+
+
+@pytest.mark.parametrize("dt_s", [1e-3, 0.1, 0.99, 1.01, 7.0, 900.0])
+def test_motion_matches_the_matrix_exponential(dt_s):
+    drift = np.eye(9, k=3) - np.diag([0] * 6 + [1 / 20] * 3)
+    step, added = van_loan(drift, np.diag([0] * 6 + [2 * 10**2 / 20] * 3), dt_s)
+    mean, covariance = np.arange(9.0), np.zeros((9, 9))
+    move_motion(mean, covariance, 0, dt_s, 10.0, 20.0)
+    assert mean == pytest.approx(step @ np.arange(9.0), rel=1e-9, abs=1e-12)
+    assert covariance == pytest.approx(added, rel=1e-6, abs=1e-25)
+
+
+def test_the_masters_noise_is_common_to_all_offsets():
+    keepers = {
+        "a": {"oscillator": "tcxo", "master": True},
+        "b": {"oscillator": "csac"},
+        "c": {"oscillator": "ocxo"},
+    }
+    description = load_scenario({"timekeepers": keepers}).describe()
+    model = build_model(description)
+    belief = prior_belief(model, 0, 0.0)
+    belief.covariance[:] = 0
+    move_clocks(model, belief, 50.0)
+    # Three independent clocks and a perfect GNSS time, each less the master.
+    densities = [part for keeper in description.timekeepers for part in (keeper.q1_s, keeper.q2_per_s)]
+    _, own = van_loan(np.kron(np.eye(4), np.eye(2, k=1)), np.diag([*densities, 0, 0]), 50.0)
+    against = np.eye(8) - np.kron(np.eye(4)[[0, 0, 0, 0]], np.eye(2))
+    assert belief.covariance == pytest.approx(against @ own @ against.T, rel=1e-9, abs=1e-40)
+
+
+def test_the_filter_agrees_with_filterpy():
+    recorded = peers.record(peers.sortie(9, 15))
+    dense, tracker = peers.DenseModel(recorded), Tracker(recorded.description)
+    theirs = peers.filterpy_filter(dense, dense.steps(recorded.rows, recorded.start[col.STAMP]))
+    tracker.advance(np.vstack([recorded.start, recorded.rows]), recorded.rows[-1, col.STAMP])
+    sigmas = np.sqrt(tracker.belief.covariance.diagonal())[dense.place >= 0]
+    # FilterPy's is the textbook filter, without our second-order terms.
+    assert np.abs((tracker.belief.mean[dense.place >= 0] - theirs) / sigmas).max() < 0.3
+    assert np.abs(tracker.belief.mean[:3] - theirs[:3]).max() < 0.05
+    assert (tracker.belief.covariance == tracker.belief.covariance.T).all()
