@@ -126,5 +126,6 @@ def process_table(
             silent = now_ns - heard_ns > _REACH_NS + scenario.centre.coast_s * NS_PER_S
             tick, batch = max(tick + 1, (due_ns - start_ns) // tick_ns if silent else tick), []
         if after:
-            after.finish(lambda passes: on_progress and on_progress(1 - 0.5 * 0.6**passes))
+            passes = count(1)
+            after.finish(lambda: on_progress and on_progress(1 - 0.5 * 0.6 ** next(passes)))
     return outputs.outcome

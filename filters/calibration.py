@@ -19,8 +19,8 @@ from devices.description import Markov
 LEAST_SAMPLES = 50
 _LAG_RATIO = 1.4
 _WILD_SIGMAS = 6.0
-# What a further term must take off the chi-squared of the fit.
-_WORTHWHILE = 12.0
+# What a further term must take off the deviance of the fit.
+_WORTHWHILE = 16.0
 _MOST_CELLS = 5_000_000
 
 Shape = Callable[[Floats, Floats], Floats]
@@ -53,12 +53,14 @@ def _exponentials(figures: Floats, lags_s: Floats) -> Floats:
 
 def _damped_cosine(figures: Floats, lags_s: Floats) -> Floats:
     white, variance, tau_s, period_s = figures
-    fall: Floats = white + variance * (1 - np.exp(-lags_s / tau_s) * np.cos(2 * np.pi * lags_s / period_s))
+    cycles = lags_s / period_s
+    in_band = np.cos(2 * np.pi * cycles) * np.sinc(cycles * math.log(_LAG_RATIO))
+    fall: Floats = white + variance * (1 - np.exp(-lags_s / tau_s) * in_band)
     return fall
 
 
-def _falls(cells: Floats, interval_s: float) -> tuple[Floats, Floats, Floats]:
-    """Lags, C(0) - C(lag) averaged in a band about each, and the sigma of its growth from the band before.
+def _falls(cells: Floats, interval_s: float) -> tuple[Floats, Floats]:
+    """Lags, and C(0) - C(lag) averaged in a band about each.
 
     An empty cell is NaN. The falls come from differences, so an unknown mean does not touch them.
     """
@@ -73,31 +75,42 @@ def _falls(cells: Floats, interval_s: float) -> tuple[Floats, Floats, Floats]:
     edges = np.unique(np.rint(_LAG_RATIO ** np.arange(math.log(longest / 1.1, _LAG_RATIO))).astype(int))
     bands = np.add.reduceat([pairs, pairs * np.arange(longest), halves], edges, axis=1)[:, :-1]
     counts, lags, halves = bands[:, bands[0] >= LEAST_SAMPLES / 2]
-    lags, falls = lags / counts, halves / counts
-    # A band's sampling error goes with the power that the faster errors have at its frequency.
-    power = np.maximum.accumulate(np.cumsum(np.diff(falls, prepend=0.0) * lags))
-    return lags * interval_s, falls, 2 * power / np.sqrt(seen.sum() * lags)
+    return lags / counts * interval_s, halves / counts
 
 
 def _fit(
-    shape: Shape, guesses: list[list[float]], lags_s: Floats, falls: Floats, sigmas: Floats
+    shape: Shape, guesses: list[list[float]], lags_s: Floats, falls: Floats, span_s: float
 ) -> tuple[float, Floats]:
-    """The least chi-squared from several guesses, and its figures. The falls are in units of the variance."""
+    """The best figures from several guesses, after their deviance. The falls are in units of the variance."""
     is_time = np.arange(len(guesses[0])) % 2 == 0 if shape is _exponentials else np.arange(4) > 1
     is_time[0] = False
     bounds = np.log([np.where(is_time, lags_s[0] / 2, 1e-12), np.where(is_time, 4 * lags_s[-1], 10.0)])
 
-    def misfits(logs: Floats) -> Floats:
+    def sigmas_of(falls: Floats) -> Floats:
+        """A band's sampling error goes with the power that all faster errors have at its frequency."""
+        sigmas: Floats = (
+            2 * np.cumsum(np.abs(np.diff(falls, prepend=0.0)) * lags_s) / np.sqrt(span_s * lags_s)
+        )
+        return sigmas
+
+    def misfits(logs: Floats, sigmas: Floats) -> Floats:
         return np.diff(shape(np.exp(logs), lags_s) - falls, prepend=0.0) / sigmas
 
+    def refine(logs: Floats, sigmas: Floats) -> tuple[float, Floats]:
+        logs = least_squares(misfits, logs, bounds=bounds, args=(sigmas,), max_nfev=40).x
+        sigmas = sigmas_of(shape(np.exp(logs), lags_s))
+        return float(np.sum(misfits(logs, sigmas) ** 2 + 2 * np.log(sigmas))), logs
+
+    sigmas = sigmas_of(falls)
     starts = [np.log(guess).clip(bounds[0] + 1e-6, bounds[1] - 1e-6) for guess in guesses]
-    starts.sort(key=lambda start: np.square(misfits(start)).sum())
-    fits = (least_squares(misfits, start, bounds=bounds, max_nfev=60) for start in starts[:3])
-    best = min(fits, key=lambda fit: fit.cost)
-    return 2 * best.cost, np.exp(best.x)
+    starts.sort(key=lambda start: np.square(misfits(start, sigmas)).sum())
+    _, logs = min((refine(start, sigmas) for start in starts[:2]), key=lambda fit: fit[0])
+    # The weights of the data themselves would favour values that are low by luck.
+    deviance, logs = refine(logs, sigmas_of(shape(np.exp(logs), lags_s)))
+    return deviance, np.exp(logs)
 
 
-def _choose(lags_s: Floats, falls: Floats, sigmas: Floats) -> tuple[Floats, float | None]:
+def _choose(lags_s: Floats, falls: Floats, span_s: float) -> tuple[Floats, float | None]:
     """The simplest sum of exponentials that fits, and the period of a damped cosine if that is better."""
     first, taus_s = falls[0], np.geomspace(lags_s[0], lags_s[-1], 8)
     guesses = [
@@ -110,12 +123,12 @@ def _choose(lags_s: Floats, falls: Floats, sigmas: Floats) -> tuple[Floats, floa
             for share in (0.1, 0.5)
         ],
     ]
-    fits = [_fit(_exponentials, own, lags_s, falls, sigmas) for own in guesses]
+    fits = [_fit(_exponentials, own, lags_s, falls, span_s) for own in guesses]
     cost, figures = min(fits, key=lambda fit: fit[0] + _WORTHWHILE * (len(fit[1]) // 2))
     periods_s = np.geomspace(4 * lags_s[0], 2 * lags_s[-1], 120)
     waves = [[first / 2, 1.0, cycles * period_s, period_s] for period_s in periods_s for cycles in (0.5, 3)]
-    wave_cost, wave = _fit(_damped_cosine, waves, lags_s, falls, sigmas)
-    oscillates = wave_cost < cost / 2 - 2 * _WORTHWHILE and wave[3] < 2 * np.pi * wave[2]
+    wave_cost, wave = _fit(_damped_cosine, waves, lags_s, falls, span_s)
+    oscillates = wave_cost < cost - 2 * _WORTHWHILE and wave[3] < 2 * np.pi * wave[2]
     return figures, float(wave[3]) if oscillates else None
 
 
@@ -137,12 +150,12 @@ def calibrate(t_s: Floats, residuals: Floats) -> Calibration | None:
     tame &= places < _MOST_CELLS
     cells = np.full(places[tame][-1] + 1, np.nan)
     cells[places[tame]] = residuals[tame]
-    lags_s, falls, sigmas = _falls(cells, interval_s)
+    lags_s, falls = _falls(cells, interval_s)
     if len(lags_s) < 5 or falls[0] < 1e-12 * variance:
         return None
-    figures, period_s = _choose(lags_s, falls / variance, sigmas / variance)
-    parts = [Markov(math.sqrt(share * variance), float(tau_s)) for share, tau_s in figures[1:].reshape(-1, 2)]
     samples = int(tame.sum())
+    figures, period_s = _choose(lags_s, falls / variance, samples * interval_s)
+    parts = [Markov(math.sqrt(share * variance), float(tau_s)) for share, tau_s in figures[1:].reshape(-1, 2)]
     span_s, white = samples * interval_s, math.sqrt(figures[0] * variance)
     doubt = white**2 / samples + sum(part.sigma**2 * min(2 * part.tau_s / span_s, 1.0) for part in parts)
     return Calibration(

@@ -34,7 +34,7 @@ def _tallies(solution: Solution) -> dict[str, Any]:
         **{key: sum(own[key] for own in stations.values()) for key in ("used", "rejected")},
         "stations": stations,
         "steps": [
-            {"timekeeper": keepers[clock], "t_s": round(float(onset_s), 3), "size_s": float(size_s)}
+            {"timekeeper": keepers[clock], "t_s": onset_s and round(onset_s, 3), "size_s": size_s}
             for clock, onset_s, size_s in solution.steps
         ],
     }
@@ -45,7 +45,12 @@ def _notes(tallies: dict[str, Any]) -> Iterator[str]:
         yield f"The smoother had not settled after {tallies['passes']} passes. Check the stations' `errors`."
     for step in tallies["steps"]:
         size = format_seconds(step["size_s"], signed=True)
-        yield f"The smoother found a step of about {size} in {step['timekeeper']} at {step['t_s']:.1f} s."
+        what = (
+            f"was {size} out from the start"
+            if step["t_s"] is None
+            else f"stepped by {size} at {step['t_s']:.1f} s"
+        )
+        yield f"With the whole flight in view, {step['timekeeper']} {what}."
 
 
 class PostFlight:
@@ -70,9 +75,9 @@ class PostFlight:
             t_s = self._gatherer.clock_t_s(self._now_ns)
             tables.add_smoothed_clocks(self._folder / "clocks.csv", t_s, self._solution)
 
-    def finish(self, on_pass: Callable[[int], object] | None = None) -> None:
+    def finish(self, on_pass: Callable[[], object] | None = None) -> None:
         gatherer, wishes, extras = self._gatherer, self._wishes, self._outputs.extras
-        description, live = gatherer.description, gatherer.live_paths()
+        description, live = gatherer.description, gatherer.tracks.paths()
         rate_hz = wishes.rate_hz or 1e9 / description.centre.track_interval_ns
         when = rate_hz if wishes.instants_s is None else wishes.instants_s
         clock_t_s = gatherer.clock_t_s(self._now_ns)

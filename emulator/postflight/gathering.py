@@ -10,11 +10,10 @@ import numpy as np
 
 from devices.arrays import Floats
 from devices.description import RangeDescription
-from devices.messages import Clocks, Measurement, Message, Track, Truth
+from devices.messages import Clocks, Measurement, Message, Truth
 from emulator.postflight.reference import Reference, references
 from filters.centre import Centre
-from filters.smoothing import Path
-from filters.smoothing.agenda import POINT_WIDTH
+from filters.smoothing.refilter import LiveTracks
 from scenarios.measurements import MeasurementWriter
 
 
@@ -45,23 +44,17 @@ class Gatherer:
         self._rows: list[Floats] = []
         self.centre = Centre(description, self._rows.append)
         self._aircraft = {name: place for place, name in enumerate(description.aircraft)}
-        self._tracks = [array("d") for _ in description.aircraft]
+        self.tracks = LiveTracks(description)
         self._truths = array("d")
         self._clock_t_s: list[float] = []
 
     def _seconds(self, time_ns: int) -> float:
         return (time_ns - self.description.start_ns) / 1e9
 
-    def _keep_tracks(self, messages: Sequence[Message]) -> None:
-        for message in messages:
-            if type(message) is Track:
-                figures = self._seconds(message.time_ns), *message.state, *message.sigmas
-                self._tracks[self._aircraft[message.aircraft]].extend((*figures, *message.covariances_m2))
-
     def observe(self, direction: str, time_ns: int, messages: Sequence[Message]) -> None:
         if direction == "out":
             self._clock_t_s += [self._seconds(one.time_ns) for one in messages if type(one) is Clocks]
-            self._keep_tracks(messages)
+            self.tracks.keep(messages)
 
     def close(self) -> None:
         """There is nothing to let go of."""
@@ -70,13 +63,6 @@ class Gatherer:
         rows = np.concatenate(self._rows)
         self._rows.clear()
         return rows
-
-    def live_paths(self) -> list[Path]:
-        tables = (np.array(track).reshape(-1, 1 + POINT_WIDTH) for track in self._tracks)
-        paths = [Path(table[:, 0], table[:, 1:]) for table in tables]
-        for path in paths:
-            path.variances[:] **= 2
-        return paths
 
     def clock_t_s(self, end_ns: int) -> Floats:
         return np.unique([*self._clock_t_s, self._seconds(end_ns)])
@@ -107,4 +93,4 @@ class Shadow(Gatherer):
                     self.centre.handle(msgspec.structs.replace(message, number=len(seen)))
                     seen.add(message.number)
             elif direction == "in":
-                self._keep_tracks(self.centre.handle(message) or ())
+                self.tracks.keep(self.centre.handle(message))

@@ -1,7 +1,6 @@
 """The tables of post-flight processing."""
 
 import csv
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path as FilePath
 
@@ -9,13 +8,12 @@ import numpy as np
 
 from devices.arrays import Floats
 from devices.description import RangeDescription
-from devices.messages import Measurement
-from devices.quantities import ATTITUDE, BY_CHANNEL
 from emulator.outputs.series import TrackPoints
 from emulator.outputs.tables import TrackTable
 from emulator.postflight.reference import Reference
 from filters.smoothing import Path, Solution
 from filters.smoothing.record import Record
+from filters.smoothing.refilter import measurements
 from filters.tracking import rows as col
 from scenarios.measurements import MeasurementWriter
 from scenarios.tables import spreadsheet_text
@@ -67,27 +65,9 @@ def add_smoothed_clocks(path: FilePath, t_s: Floats, solution: Solution) -> None
 
 def write_restamped(path: FilePath, record: Record) -> None:
     """Every station's row with the stamp that a perfect clock would have given it."""
-    description = record.description
-    keys = [[BY_CHANNEL[sheet.channel].key for sheet in station.channels] for station in description.stations]
-    angles = [angle.key for angle in ATTITUDE]
-    places = np.flatnonzero(~record.is_pulse)
-    delays_s = np.array([station.delay_s for station in description.stations])[record.sources[places]]
-    stamps_s = record.rows[places, col.STAMP] - record.row_offsets_s[places] + delays_s
-
-    def named(names: list[str], values: list[float]) -> dict[str, float]:
-        return {key: value for key, value in zip(names, values, strict=False) if not math.isnan(value)}
-
-    writer = MeasurementWriter(path, description)
-    for number, at in enumerate(stamps_s.argsort(kind="stable")):
-        row, source = record.rows[places[at]].tolist(), record.sources[places[at]]
-        writer.write(
-            Measurement(
-                sender=description.stations[source].name,
-                number=number,
-                stamp_ns=description.start_ns + round(stamps_s[at] * 1e9),
-                values=named(keys[source], row[col.VALUES :]) | named(angles, row[col.ATTITUDE :]),
-                aircraft=description.aircraft[int(row[col.AIRCRAFT])],
-                sigmas=named(keys[source], row[col.SIGMAS :]),
-            )
-        )
+    rows = record.rows[~record.is_pulse]
+    rows[:, col.STAMP] -= record.row_offsets_s[~record.is_pulse]
+    writer = MeasurementWriter(path, record.description)
+    for message in measurements(record.description, rows[rows[:, col.STAMP].argsort(kind="stable")]):
+        writer.write(message)
     writer.close()

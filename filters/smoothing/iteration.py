@@ -1,22 +1,22 @@
 """Smoothing again and again, each time about the last result, until path, offsets and verdicts settle."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from devices.arrays import Bools, Floats, Ints
-from devices.description import RangeDescription
 from filters.smoothing import agenda as at
 from filters.smoothing.passes import run_pass
 from filters.smoothing.path import Path, nearest
 from filters.smoothing.record import History, Record
-from filters.smoothing.review import Review
+from filters.smoothing.review import Review, Step
 from filters.tracking import rows as col
 from filters.tracking.model import Belief, prior_belief
 
-MOST_PASSES = 30
+MOST_PASSES, _REVIEWED_PASSES, _FREE_PASSES = 30, 22, 3
+_SLACK_S = 0.02
 # Gaps up to this long are bridged.
 LONGEST_GAP_S = 120.0
 # How far a path grows in one pass into rows that had no track.
@@ -24,6 +24,10 @@ _GROWTH_S = 8.0
 _KNOTS_PER_S = 10
 # A pass that moves nothing by more than this many of its sigmas is the last.
 _SETTLED_OFFSET, _SETTLED_PATH = 0.03, 0.3
+_LOOSE = 20.0
+# A pass that moves an offset by more than this has left the reach of its linear model.
+_LOST_S = 5.0
+_NO_INSTANTS = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Solution:
     offsets_s: Floats
     sigmas_s: Floats
     """By wanted instant and timekeeper: its reading less the master's. NaN long before the first row."""
-    steps: list[tuple[int, float, float]]
+    steps: list[Step]
     passes: int
     settled: bool
 
@@ -63,6 +67,7 @@ class _Smoother:
     def __init__(self, record: Record, track_t_s: Floats | float, clock_t_s: Floats) -> None:
         self.record, self.review = record, Review(record)
         self._track_t_s, self._clock_t_s = track_t_s, clock_t_s
+        self.lost = False
         self._clocks: list[tuple[Floats, Floats]] = []
 
     def _used_spans_s(self, aircraft: int) -> Floats:
@@ -155,7 +160,7 @@ class _Smoother:
             entries[own, at.JERK] = jerk.at(entries[own, col.EPOCH])
         return self._prior(first_s), entries, places
 
-    def step(self, reviewing: bool) -> bool:
+    def step(self, passes: int) -> bool:
         """Make one pass. Returns whether it left all as it was."""
         record = self.record
         prior, entries, places = self.agenda()
@@ -166,19 +171,34 @@ class _Smoother:
             return entries[own, col.EPOCH], found[own]
 
         knots = [marks(at.TRACK_MARK, aircraft) for aircraft in range(len(record.paths))]
-        self._clocks = [marks(at.CLOCK_MARK, clock) for clock in range(len(record.offsets))]
+        clocks = [marks(at.CLOCK_MARK, clock) for clock in range(len(record.offsets))]
+        moves_s = [
+            np.abs(own[:, 0] - old.at(t_s)) for (t_s, own), old in zip(clocks, record.offsets, strict=True)
+        ]
+        self.lost = bool(self._clocks) and not all((move_s < _LOST_S).all() for move_s in moves_s)
+        if self.lost:
+            return False
+        self._clocks = clocks
+        # The last passes leave the verdicts alone, so that the result belongs to them.
+        reviewing = passes <= _REVIEWED_PASSES
         still = not (reviewing and self.review.act(places, found[entries[:, col.SOURCE] >= 0], knots))
         for aircraft, (t_s, own) in enumerate(knots):
             path = _path(t_s, own)
             if len(t_s):
                 moved_m = path.states[:, :3] - record.paths[aircraft].near(t_s).states[:, :3]
-                still &= bool((moved_m**2 <= _SETTLED_PATH**2 * path.variances[:, :3]).all())
+                # Where a lone camera sees the aircraft, the path is free to slide along the line of sight.
+                blur_m2 = path.variances[:, :3].sum(axis=1)
+                held = blur_m2 <= _LOOSE**2 * np.quantile(blur_m2, 0.25)
+                still &= bool(
+                    np.mean(moved_m[held] ** 2 > _SETTLED_PATH**2 * path.variances[held, :3]) < 0.003
+                )
             record.paths[aircraft] = path
         for clock, (t_s, own) in enumerate(self._clocks):
             limits_s = _SETTLED_OFFSET * np.sqrt(np.abs(own[:, at.VARIANCES])) + 1e-6
-            still &= bool((np.abs(own[:, 0] - record.offsets[clock].at(t_s)) <= limits_s).all())
+            still &= bool((moves_s[clock] <= limits_s).all())
             record.offsets[clock] = History(t_s, own[:, 0])
-        record.place_rows()
+        # Without slack, a row at the onset of a jump could hop from side to side for ever.
+        record.place_rows(_SLACK_S if passes > _FREE_PASSES else 0.0)
         return still
 
     def solution(self, passes: int, settled: bool) -> Solution:
@@ -211,24 +231,20 @@ def _path(t_s: Floats, found: Floats) -> Path:
     return path
 
 
-def smooth(
-    description: RangeDescription,
-    rows: Floats,
-    live: Sequence[Path],
-    track_t_s: Floats | float,
-    clock_t_s: Floats,
-    on_pass: Callable[[int], object] | None = None,
+def settle(
+    record: Record,
+    track_t_s: Floats | float = _KNOTS_PER_S,
+    clock_t_s: Floats = _NO_INSTANTS,
+    on_pass: Callable[[], object] | None = None,
+    most_passes: int = MOST_PASSES,
 ) -> Solution:
-    """Smooth all the rows that a centre has kept, starting from its `live` track of each aircraft.
-
-    `track_t_s` are the instants at which paths are wanted, or their rate in hertz.
-    """
-    smoother = _Smoother(Record(description, rows, live), track_t_s, clock_t_s)
+    """Improve a record's paths, offsets and verdicts until they stay as they are."""
+    smoother = _Smoother(record, track_t_s, clock_t_s)
     passes, settled = 0, False
-    while not settled and passes < MOST_PASSES:
+    while not (settled or smoother.lost) and passes < most_passes:
         passes += 1
-        # The last passes leave the verdicts alone, so that the result belongs to them.
-        settled = smoother.step(reviewing=passes <= MOST_PASSES - 8)
+        settled = smoother.step(passes)
         if on_pass:
-            on_pass(passes)
+            on_pass()
+    record.place_rows()
     return smoother.solution(passes, settled)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.arrays import Bools, Floats, Ints
+from devices.assumptions import as_assumed
 from devices.description import RangeDescription
 from devices.equations import AXES, SLOWNESS
 from filters.smoothing.agenda import POINT_WIDTH
@@ -45,7 +46,7 @@ class Record:
         """`rows` are all that the centre has kept, and `paths` its track of each aircraft."""
         self.description, self.tracker, self.paths = (
             description,
-            Tracker(description),
+            Tracker(as_assumed(description)),
             list(paths),
         )
         self.model = model = self.tracker.model
@@ -59,7 +60,8 @@ class Record:
         self.sources: Ints = rows[:, col.SOURCE].astype(int)
         self.clocks: Ints = model.sources["clock"][self.sources]
         self.is_pulse: Bools = model.sources["kind"][self.sources] == PULSE
-        self.is_ground: Bools = model.sources["kind"][self.sources] == GROUND
+        self.ground_sources: Bools = model.sources["kind"] == GROUND
+        self.is_ground = self.ground_sources[self.sources]
         self.aircraft: Ints = np.where(self.is_pulse, -1, rows[:, col.AIRCRAFT].astype(int))
         self.used: Bools = rows[:, col.VERDICT] == col.USED
         self.offsets = [self._live_offsets(clock) for clock in range(len(model.clocks))]
@@ -83,9 +85,12 @@ class Record:
         later_s = np.minimum(t_s + _HINDSIGHT_S, onsets_s[onsets_s.searchsorted(t_s)])
         return History(t_s, (own[:, col.STAMP] - t_s)[t_s.searchsorted(later_s, "right") - 1])
 
-    def place_rows(self) -> None:
-        """Put each row at the instant of its sample: its stamp less offset, delay and travel time."""
-        stamps_s = self.rows[:, col.STAMP]
+    def place_rows(self, slack_s: float = 0.0) -> None:
+        """Put each row at the instant of its sample: its stamp less offset, delay and travel time.
+
+        A row that is within `slack_s` of there stays where it is.
+        """
+        stamps_s, before_s = self.rows[:, col.STAMP], self.t_s.copy()
         for clock, history in enumerate(self.offsets):
             own = (self.clocks == clock) & (self.is_pulse | self.timed)
             self.row_offsets_s[own] = history.at(stamps_s[own] - history.at(stamps_s[own]))
@@ -94,6 +99,7 @@ class Record:
             sites = self.model.sites[self.sources[chosen]]
             ranges_m = np.linalg.norm(self.points(chosen).states[:, :3] - sites[:, :AXES], axis=1)
             self.t_s[chosen] -= np.minimum(ranges_m * sites[:, SLOWNESS], 1.0)
+        np.copyto(self.t_s, before_s, where=np.abs(self.t_s - before_s) < slack_s)
 
     def chunks(self, wanted: Bools) -> Iterator[Ints]:
         """The places of those wanted rows that have a path, in parts small enough to work on."""

@@ -4,6 +4,8 @@ A pass tests all three at every instant. Each of them disturbs the tests of the 
 cause scores highest, so only the winner of each neighbourhood is acted on.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from devices.arrays import Bools, Floats, Ints
@@ -16,6 +18,15 @@ _MANOEUVRE, _STEP = 30.0, 49.0
 _NEIGHBOURS = 15
 # A row that has been thrown out this often stays out, so that the passes come to an end.
 _MOST_DROPS = 2
+# Beyond this the test for a step, which is linear, means nothing.
+_LARGEST_STEP_S = 0.5
+
+
+class Step(NamedTuple):
+    clock: int
+    onset_s: float | None
+    """None for an error that was there from the start."""
+    size_s: float
 
 
 def _peaks(t_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
@@ -36,8 +47,8 @@ class Review:
         self._gate = float(record.model.settings["gate"][0])
         self._fresh = True
         self._drops = np.zeros(len(record.rows), np.int8)
-        self.steps: list[tuple[int, float, float]] = []
-        """The clock, the onset and the rough size of each step that the live filter had not placed."""
+        self.steps: list[Step] = []
+        """Those that the live filter had not placed."""
 
     def act(self, places: Ints, found: Floats, knots: list[tuple[Floats, Floats]]) -> bool:
         """Take what was found for the rows at `places`, in order of time, and for each aircraft's marks.
@@ -91,16 +102,17 @@ class Review:
     def _find_step(self, places: Ints, found: Floats, rivals: Floats) -> bool:
         record = self._record
         scores = np.where(record.used[places] & record.is_ground[places], found[:, at.JUMP], 0.0)
-        scores[scores < 1.2 * rivals] = 0.0
+        scores[(scores < 1.2 * rivals) | (np.abs(found[:, at.JUMP_SIZE]) > _LARGEST_STEP_S)] = 0.0
         if not len(scores) or scores.max() < _STEP:
             return False
         best = scores.argmax()
         clock, onset_s = int(record.clocks[places[best]]), record.t_s[places[best]] - 1e-3
         if any(
-            other == clock and abs(then_s - onset_s) < _NEIGHBOURHOOD_S for other, then_s, _ in self.steps
+            other == clock and abs((then_s or 0) - onset_s) < _NEIGHBOURHOOD_S
+            for other, then_s, _ in self.steps
         ):
             return False
         size_s = found[best, at.JUMP_SIZE]
         record.jumps.append(col.decision(col.OPEN, clock, onset_s, (4 * size_s) ** 2, 0.0))
-        self.steps.append((clock, onset_s, size_s))
+        self.steps.append(Step(clock, float(onset_s), float(size_s)))
         return True
