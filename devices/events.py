@@ -1,4 +1,4 @@
-"""The kinds of event that Rangelab's own centre reports."""
+"""The kinds of event that Rangelab's own centre and drivers report."""
 
 ALARMS = {
     "clock_step": "A timekeeper jumped.",
@@ -17,6 +17,11 @@ ALARMS = {
     "master_lost": "The master has fallen silent.",
     "master_changed": "A deputy has taken over as master.",
     "track_lost": "An aircraft has had no usable measurement for too long.",
+    "disconnected": "An instrument on a serial port has gone away.",
+    "instrument_restart": "A frequency standard restarted.",
+    "setting_lost": "A frequency standard is not at the frequency that was last set.",
+    "cannot_step": "A frequency standard cannot jump, and is slewed instead.",
+    "receiver_alarm": "A real receiver's labels do not follow its pulses.",
 }
 NOTICES = {
     "track_started": "The first track of an aircraft.",
@@ -27,4 +32,6 @@ NOTICES = {
     "station_silent": "A station has stopped reporting. It may just have lost sight of the aircraft.",
     "station_returned": "A silent station reports again.",
     "timekeeper_returned": "A silent timekeeper is heard again.",
+    "reconnected": "An instrument on a serial port is back.",
+    "instrument_lock": "A frequency standard has gained or lost its atomic lock.",
 }

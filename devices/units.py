@@ -113,11 +113,13 @@ def _advice(si_unit: str) -> str:
 
 def parse_quantity(written: object, si_unit: str) -> float:
     """The value of "30 ms" in `si_unit`. Only zero, or a pure number, may go without a unit."""
-    match = None if isinstance(written, bool) else _QUANTITY.fullmatch(str(written)[:200])
+    match = None if isinstance(written, bool) else _QUANTITY.fullmatch(str(written)[:200].replace("−", "-"))
     if match is None:
         example = f"2 {_USUAL_UNITS.get(si_unit, (si_unit,))[0]}" if si_unit else "1e-9"
         raise InputError(f"expected a quantity such as '{example}', not {str(written)[:60]!r}.")
     number, unit = float(match[1]), match[2]
+    if unit.startswith(","):
+        raise InputError(f"{str(written)[:60]!r}: write decimals with a point, and no thousands separator.")
     if not unit and si_unit and number != 0:
         raise InputError(f"{match[1]} needs a unit. {_advice(si_unit)}")
     value = number * scale(unit, si_unit) if unit else number
@@ -132,7 +134,7 @@ def format_quantity(value: float, si_unit: str) -> str:
     for unit in _USUAL_UNITS.get(si_unit, ()):
         number = f"{value / scale(unit, si_unit):.12g}"
         if float(number) * scale(unit, si_unit) == value:
-            spellings.append((len(number.removeprefix("0.")) + 2 * (abs(float(number)) < 1), number, unit))
+            spellings.append((len(number.removeprefix("0.")) + 3 * (abs(float(number)) < 1), number, unit))
     if not spellings:
         return f"{float(value)!r} {si_unit}"
     _, number, unit = min(spellings, key=lambda spelling: max(spelling[0], 3))
