@@ -52,6 +52,10 @@ def expectation_cells(expectation: Entry) -> tuple[str, str, str]:
 
 
 def expectations(summary: dict[str, Any]) -> Section:
+    if not summary.get("complete", True):
+        # What never happened would count as missed, and what had not yet gone wrong as met.
+        unjudged = "They are not judged, because the run did not reach its end."
+        return Section("Expectations", [unjudged] if summary.get("expectations") else [])
     rows = [
         [*expectation_cells(each), Verdict("pass", "met") if each["passed"] else Verdict("fail", "missed")]
         for each in summary.get("expectations", [])

@@ -105,6 +105,7 @@ def test_it_says_what_happened_and_when(tmp_path):
             "Failed Missed 1",
         ),
         ({"complete": False}, "interrupted after 100 s"),
+        ({"complete": False}, "They are not judged"),
         ({"expectations": []}, "no expectations"),
         ({"position_nees": 300.0}, "errors were 10 times"),
     ],
@@ -148,6 +149,7 @@ def test_a_run_that_formed_no_track(tmp_path):
     assert "No track was formed" in read(write_run_report(tmp_path))[0]
 
 
+@pytest.mark.verify
 def test_an_hour_with_twenty_clocks_is_under_10_mb_and_keeps_its_peaks(tmp_path):
     path = write_run_report(make_folder(tmp_path, 3600, clocks=20))
     assert path.stat().st_size < 10e6
