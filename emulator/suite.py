@@ -41,7 +41,7 @@ class Verdict:
 def find_scenarios(paths: Sequence[str]) -> list[str]:
     """Files as they are, and folders as the YAML files in and below them. With none, the bundled suite."""
     if not paths:
-        return ["first-flight", *map(str, sorted(BUNDLED.glob("*/*.yaml")))]
+        return [str(path) for path in sorted(BUNDLED.glob("*/*.yaml"))]
     found = []
     for path in paths:
         if not Path(path).is_dir():

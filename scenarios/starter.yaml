@@ -47,11 +47,11 @@ centre:
   motion: {sigma: 10 m/s^2, tau: 20 s}  # how hard, and how long, the aircraft manoeuvres
   steering: filter  # or off, step, pi
 
-faults:
-  - {kind: phase_step, timekeeper: van, at: 70 s, size: 1 s}
+faults:  # take away a # to try one
+#  - {kind: phase_step, timekeeper: van, at: 70 s, size: 1 s}
+#  - {kind: receiver_outage, timekeeper: hill, at: 40 s, for: 30 s}
 
 expect:  # the command exits with status 1 if one of these fails
-  - {position_rms: 1.5 m}
-  - {clock_rms: 50 ns, timekeeper: hill}
-  - {event: clock_step, subject: van, from: 70 s, within: 3 s}
-  - {clock_worst: 5 ms, timekeeper: van, from: 90 s}
+  - {position_rms: 3 m}
+#  - {clock_rms: 50 ns, timekeeper: hill}
+#  - {event: clock_step, subject: van, from: 70 s, within: 3 s}

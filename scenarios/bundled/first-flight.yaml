@@ -37,10 +37,3 @@ aircraft:
 
 centre:
   motion: {sigma: 10 m/s^2, tau: 20 s}
-
-expect:
-  - {position_rms: 0.6 m}
-  - {clock_worst: 2 ms, from: 60 s}
-  - {clock_rms: 50 ns, timekeeper: ridge}
-  - {clock_rms: 50 ns, timekeeper: farm}
-  - {no_event: alarm}

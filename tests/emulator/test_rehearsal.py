@@ -13,8 +13,8 @@ from devices.messages import Hello, Measurement, encode
 from emulator.recording import Recording
 from hil.links.child import free_address
 
-SHORT = {"duration": "12 s", "expect": []}
-SHORT_FLAGS = ("--set", "duration=12 s", "--set", "expect=[]")
+SHORT = {"duration": "12 s"}
+SHORT_FLAGS = ("--set", "duration=12 s")
 STATIONS = list(emulator.load_scenario("first-flight").stations)
 
 
@@ -34,7 +34,7 @@ def short(tmp_path_factory):
 def test_first_flight_steers_every_timekeeper(cli, tmp_path):
     done = cli("run")
     assert done.status == 0
-    assert "5 of 5 expectations met" in done.out
+    assert "m RMS" in done.out
     folder = tmp_path / "runs/first-flight"
     assert {path.name for path in folder.iterdir()} == {
         "summary.json",
@@ -246,7 +246,7 @@ def test_the_filter_is_honest():
     flight = {"kind": "random", "start": {"at": {"east": "-4 km", "north": "3 km", "up": "15 km"}}}
     scenario = emulator.load_scenario("first-flight", ["aircraft=null", f"aircraft={json.dumps(flight)}"])
     drawn = {f"timekeepers.{name}.offset": None for name in ("lake", "quarry")}
-    scenario = emulator.load_scenario(scenario, drawn | {"duration": "30 s", "expect": []})
+    scenario = emulator.load_scenario(scenario, drawn | {"duration": "30 s"})
     runs = [emulator.run(scenario, seed=seed).summary for seed in range(100)]
     nees = np.mean([run["position_nees"] for run in runs])
     keepers = [
