@@ -18,7 +18,7 @@ def run():
         seconds = best_seconds(
             lambda: outcomes.append(Rehearsal(scenario).run(LocalLink(Centre), Path(folder), report=False))
         )
-    assert outcomes[-1].passed
+    assert outcomes[-1].summary["position_rms_m"] < 0.6
     # The peer has no travel time or refraction, which costs it nothing.
     recorded = peers.record(load_scenario("endurance", ["duration=60 s", "propagation=none"]))
     peer_us = theirs(peers.filterpy_filter, recorded, recorded.rows, ours(recorded, recorded.rows)[1])

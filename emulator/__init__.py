@@ -2,7 +2,7 @@
 
 import emulator
 
-emulator.run("first-flight", overrides={"duration": "60 s"}).check()
+emulator.run("phase-step", seed=2).check()
 """
 
 from importlib import import_module

@@ -66,7 +66,7 @@ class _Check:
                     )
 
     def verdicts(self, summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
-        span = f", {self._from_s:g} to {self._to_s:g} s"
+        span = f", {round(self._from_s, 2):g} to {round(self._to_s, 2):g} s"
         if self._limit in _FIGURES:
             yield self._of_figure(span)
         elif self._limit == "used_share":

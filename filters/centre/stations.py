@@ -34,6 +34,15 @@ class Stations:
             _Watch(name) for name in (*senders, *(clock.name for clock in situation.clocks[:-1]))
         ]
         self._patience_s = [max(3.0, 4 / station.rate_hz) for station in description.stations]
+        self._noisy_above = np.full(len(self._watches), _NOISY)
+        motion, sheets = description.centre.motion, situation.tracker.model.channels
+        for source, station in enumerate(description.stations):
+            if not situation.is_ground[source]:
+                # An accelerometer's noise shows only above what the acceleration itself does between samples.
+                wander = 2 * motion.sigma_mps2**2 / motion.tau_s / station.rate_hz
+                self._noisy_above[source] = math.log(
+                    math.exp(_NOISY) + 2 * wander / sheets["fresh"][source, 0]
+                )
         self._serial = 0
         self._any_noisy = self._any_failing = False
 
@@ -67,7 +76,9 @@ class Stations:
             zip(self._watches, situation.tracker.belief.noise["log_ratio"], strict=True)
         ):
             # A manoeuvre far beyond the model looks like noise too.
-            if not watch.noisy and ratios.max() > _NOISY + math.log(max(1.0, situation.strain / 10)):
+            if not watch.noisy and ratios.max() > self._noisy_above[source] + math.log(
+                max(1.0, situation.strain / 10)
+            ):
                 watch.noisy = True
                 detail = (
                     f"The {self._channel(source, ratios.argmax())} of {watch.name} is at least "

@@ -14,7 +14,7 @@ from emulator.recording import Recording
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PULSES = EXAMPLES / "pulses.yaml"
-SHORT = {"duration": "10 s", "expect": []}
+SHORT = {"duration": "10 s"}
 
 
 def test_the_example_class_and_program_do_the_same(cli):

@@ -234,7 +234,7 @@ def test_the_track_holds_through_a_real_logs_steep_turns(cli, shared, tmp_path):
 def test_a_real_record_as_a_receivers_error(shared, tmp_path):
     receiver = {"record": str(shared / "data/clocks/gps_1pps")}
     outcome = emulator.run(
-        overrides={"duration": "90 s", "timekeepers.farm.receiver": receiver}, out=tmp_path
+        "no-fault", overrides={"duration": "90 s", "timekeepers.farm.receiver": receiver}, out=tmp_path
     )
     outcome.check()
     with (tmp_path / "clocks.csv").open() as file:
