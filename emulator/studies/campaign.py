@@ -73,7 +73,7 @@ class Campaign:
 
     def _open(self, out: Path | None, overwrite: bool) -> tuple[Path, Ledger]:
         resume = bool(out and not overwrite and can_resume(out, self._fingerprint))
-        folder = output_folder(out, f"{self.name}-campaign", overwrite=overwrite or resume)
+        folder = out if out and resume else output_folder(out, f"{self.name}-campaign", overwrite=overwrite)
         first = self._variants[0].scenario
         text = dump_yaml(first.model_copy(update={"seed": first.seed}))
         (folder / "scenario.yaml").write_text(text, encoding="utf-8")

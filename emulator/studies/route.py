@@ -152,7 +152,7 @@ class Route:
         rows = own.rows_along(
             self.paths[aircraft], source, aircraft, np.round(stamps_s - known_s, 9), sheet.delay_s - known_s
         )
-        if sheet.delay_s > known_s and scenario.fleet[sheet.aircraft].kind == "random":
+        if sheet.delay_s > known_s and wandering_of(scenario, scenario.fleet[sheet.aircraft]):
             self._keep_for(rows, sheet.delay_s - known_s, sheet.rate_hz)
         delay_s = _delay_s(spec.link_on(scenario.timekeepers)) + (spec.latency_s or 0.0)
         rows[:, own.ARRIVAL] = stamps_s + delay_s

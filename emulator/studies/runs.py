@@ -2,6 +2,7 @@
 
 import hashlib
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
@@ -21,6 +22,8 @@ from scenarios.library import load_scenario
 from scenarios.schema import Scenario
 
 POINTS = 100
+# A cluster's worker may have many threads. Runs gain nothing by them, and share its files and caches.
+_ONE_AT_A_TIME = threading.Lock()
 
 Record = dict[str, Any]
 Files = Mapping[str, Mapping[str, bytes]]
@@ -138,7 +141,8 @@ def _fly(job: Job, files: Files) -> Record:
 def fly(job: Job, files: Files | None = None) -> bytes:
     """The run's record as a line of JSON. Whatever goes wrong in it is recorded, and ends no other."""
     try:
-        with warnings.catch_warnings(action="ignore", category=RangelabWarning):  # told once, on loading
+        # Warnings were given once, on loading.
+        with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=RangelabWarning):
             record = _fly(job, files or {})
     except Exception as error:
         record = job.failed(

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import queue
 import signal
 import threading
 import warnings
@@ -19,6 +20,7 @@ from devices.errors import InputError, PeerError
 from emulator.studies.runs import Files, Job, fly
 
 _CONNECT_S, _WAIT_FOR_WORKERS_S = 10, 120
+_QUEUED_EACH = 3
 _DIED = "the process that ran it died."
 
 Lines = Generator[bytes, None, None]
@@ -77,7 +79,7 @@ def on_this_machine(jobs: Sequence[Job], processes: int) -> Lines:
 def _wait_for_workers(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
-    except (TimeoutError, OSError):
+    except TimeoutError:
         raise PeerError(
             f"the scheduler at {address} has had no worker for {_WAIT_FOR_WORKERS_S} s. "
             f"Start one with: dask worker {address} --nthreads 1"
@@ -109,32 +111,39 @@ def cluster(address: str) -> Iterator[Any]:
 
 
 def on_cluster(jobs: Sequence[Job], files: Files, client: Any) -> Lines:
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     address, waiting = client.scheduler.address, deque(jobs)
     running: dict[Any, Job] = {}
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         # As a task and not as scattered data, so that the scheduler can make it again if a worker dies.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             shared = client.submit(msgspec.msgpack.decode, msgspec.msgpack.encode(files))
         while waiting or running:
-            _wait_for_workers(client, address)
-            room = 3 * sum(client.nthreads().values())
-            while waiting and len(running) < max(room, 1):
-                job = waiting.popleft()
-                running[client.submit(_fly_packed, _Packed(job), shared, pure=False)] = job
+            if ended.empty():
+                if client.status != "running":
+                    raise ConnectionError
+                _wait_for_workers(client, address)
+                room = _QUEUED_EACH * max(len(client.nthreads()), 1)
+            while waiting and len(running) < room:
+                future = client.submit(_fly_packed, _Packed(waiting[0]), shared, pure=False)
+                running[future] = waiting.popleft()
+                future.add_done_callback(ended.put)
             try:
-                done = wait(list(running), timeout=5, return_when=FIRST_COMPLETED).done
-            except TimeoutError:
+                future = ended.get(timeout=1)
+            except queue.Empty:
                 continue
-            for future in done:
-                try:
-                    yield future.result()
-                except KilledWorker:
-                    yield msgspec.json.encode(running[future].failed(_DIED))
-                del running[future]
-    except (OSError, CancelledError) as error:
-        raise PeerError(f"the scheduler at {address} is lost ({type(error).__name__}).") from None
+            job = running.pop(future)
+            try:
+                line = future.result()
+            except KilledWorker:
+                line = msgspec.json.encode(job.failed(_DIED))
+            yield line
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        raise PeerError(f"the scheduler at {address} is lost.") from None
 
 
 class _Packed:

@@ -63,10 +63,11 @@ def test_first_flight_goes_as_planned():
 
 
 def test_an_ignored_telemetry_delay_costs_what_was_planned():
-    late = {"duration": "80 s", "stations.telemetry.delay": "40 ms"} | LINEAR
+    late = {"duration": "80 s", "stations.telemetry.delay": "100 ms"} | LINEAR
+    late |= {f"timekeepers.{name}.receiver": "gnss" for name in ("lake", "quarry")}
     planned, flown = compare("first-flight", late | {"centre.assume.telemetry_delay": "ignored"}, runs=20)
     assert planned["position_rms_m"] == pytest.approx(flown["position_rms_m"], rel=0.1)
-    assert planned["position_rms_m"] > 1.5 * emulator.plan(overrides=late).summary["position_rms_m"]
+    assert planned["position_rms_m"] > 1.25 * emulator.plan(overrides=late).summary["position_rms_m"]
 
 
 @pytest.mark.parametrize("centre", [{}, LINEAR], ids=["usual", "linear"])

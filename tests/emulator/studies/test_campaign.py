@@ -138,6 +138,7 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, small_file, monkeypatch)
 
 @pytest.mark.verify
 def test_a_cluster_agrees_though_a_worker_is_killed_and_a_file_is_not_shared(small_file, tmp_path):
+    import dask
     from distributed import Client, LocalCluster
 
     record = tmp_path / "phase.txt"
@@ -149,6 +150,7 @@ def test_a_cluster_agrees_though_a_worker_is_killed_and_a_file_is_not_shared(sma
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
+        dask.config.set({"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}),
         LocalCluster(
             n_workers=2, threads_per_worker=1, scheduler_port=0, local_directory=tmp_path, **options
         ) as cluster,
@@ -168,6 +170,11 @@ def test_a_cluster_agrees_though_a_worker_is_killed_and_a_file_is_not_shared(sma
 
         assert campaign.run(write=False, scheduler=address, on_progress=kill_one).summary == whole
         assert pids[0] not in client.run(os.getpid).values()
+        with pytest.raises(emulator.PeerError, match="is lost"):
+            campaign.run(
+                write=True, out=tmp_path / "c", scheduler=address, on_progress=lambda _: cluster.close()
+            )
+        assert json.loads((tmp_path / "c/summary.json").read_text())["runs"] >= 1
 
 
 @pytest.mark.verify
