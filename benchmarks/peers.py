@@ -49,7 +49,7 @@ def sortie(stations=9, duration_s=60.0):
     timekeepers = {"main": {"oscillator": "caesium", "master": True}} | dict.fromkeys(
         ("north", "east", "south"), keeper
     )
-    changes = {"timekeepers": timekeepers, "stations": layout, "duration": f"{duration_s} s", "expect": []}
+    changes = {"timekeepers": timekeepers, "stations": layout, "duration": f"{duration_s} s"}
     return load_scenario(base | changes | {"propagation": "none", "centre": {"steering": "off"}})
 
 

@@ -181,6 +181,10 @@ class Summary:
             "pacing": health.pacing if health and health.pacing.get("waits") else {},
             "notes": notes,
         }
-        summary["expectations"] = verdicts = self._checks.verdicts(summary)
+        verdicts = self._checks.verdicts(summary)
+        if not self._ended:
+            unjudged = {"measured": "not judged, since the run stopped", "passed": False, "value": None}
+            verdicts = [verdict | unjudged for verdict in verdicts]
+        summary["expectations"] = verdicts
         summary["passed"] = self._ended and all(verdict["passed"] for verdict in verdicts)
         return summary
