@@ -14,8 +14,9 @@ from emulator.report.html import write_page
 from emulator.report.narrative import sentence, spoken, story
 from emulator.report.page import Block, Figure, Page, Section, Source, Table, Verdict
 from emulator.report.plots import Axis, LinePlot, Mark, Series
-from emulator.report.results import Columns, Results, read_groups
+from emulator.report.results import Results
 from emulator.report.run_sections import TIME
+from emulator.report.tables import Columns, read_groups
 from emulator.report.wording import DASH, counted, format_elapsed
 
 _READINGS = ("t_s", "offset_s", "locked", "steered_s", "twin_offset_s")

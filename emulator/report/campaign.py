@@ -10,8 +10,9 @@ from devices.units import format_seconds, scale
 from emulator.report.html import write_page
 from emulator.report.page import Block, Code, Figure, Page, Section, Table, Verdict
 from emulator.report.plots import Axis, LinePlot, Mark, Series, Status
-from emulator.report.results import Columns, read_summary
+from emulator.report.results import read_summary
 from emulator.report.studies import Entry, met, read_columns, requirement_table, source_of, split_by
+from emulator.report.tables import Columns
 from emulator.report.wording import DASH, counted, format_number
 
 _MOST_CURVES, _MOST_ROWS = 8, 200

@@ -18,10 +18,10 @@ from emulator.report.narrative import (
 )
 from emulator.report.page import Figure, Verdict
 from emulator.report.plots import Status
-from emulator.report.results import Results, vectors
+from emulator.report.results import MOST_RECOVERIES, Results
+from emulator.report.tables import vectors
 from emulator.report.wording import counted, format_elapsed, format_number, listed
 
-_MOST_RECOVERIES = 5
 # Three is ideal. Slow errors make the mean over one run scatter widely about it.
 _OVERCONFIDENT_NEES = 9.0
 
@@ -156,7 +156,7 @@ def happenings(results: Results, faults: run_sections.Faults) -> Iterator[Told]:
 def _recoveries(results: Results) -> Iterator[Told]:
     """When each clock that jumped was back within five of its usual sigmas."""
     steps = [event for event in results.summary.get("events", []) if event["kind"] == "clock_step"]
-    for step in steps[:_MOST_RECOVERIES]:
+    for step in steps[:MOST_RECOVERIES]:
         name, clock = step["subject"], results.clocks.get(step["subject"], {})
         if "true_offset_s" not in clock or not (near_s := 5 * np.nanmedian(clock["sigma_s"])):
             continue

@@ -10,9 +10,10 @@ from devices.units import format_seconds
 from emulator.report.html import write_page
 from emulator.report.page import Block, Figure, Page, Section, Table, Verdict
 from emulator.report.plots import Axis, Grid, LinePlot, MapPlot, Mark, Series, Site, Timeline
-from emulator.report.results import Columns, read_summary
+from emulator.report.results import read_summary
 from emulator.report.run_sections import coverage_span
 from emulator.report.studies import Entry, read_columns, requirement_table, source_of, split_by
+from emulator.report.tables import Columns
 from emulator.report.wording import DASH, counted, format_elapsed, format_number
 
 METHODS = {

@@ -1,5 +1,6 @@
 """Writes the report of any output folder again."""
 
+import logging
 import shutil
 import tempfile
 from importlib import import_module
@@ -7,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from devices.errors import InputError
+from emulator.outputs.summary import FORMAT
 from emulator.recording import Recording
 from emulator.report.rehearsal import write_run_report
 from emulator.report.results import read_summary
@@ -14,12 +16,23 @@ from emulator.report.results import read_summary
 _RUNS = ("rehearsal", "process")
 
 
+def _is_torn(path: Path) -> bool:
+    """Whether a file ends in the middle of a line, as on a full disk."""
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, 2) - 1, 0))
+        return file.read() != b"\n"
+
+
 def _was_killed(folder: Path) -> bool:
-    """Whether a run left a recording but no summary, or only the summary of the run that it overwrote."""
+    """Whether a run left a recording, but no summary and tables that go with it."""
     recording, summary = folder / "run.mcap", folder / "summary.json"
     if not recording.is_file():
         return False
-    if not summary.is_file() or not summary.stat().st_size:
+    try:
+        read_summary(folder)
+    except InputError:
+        return True
+    if any(table.is_file() and _is_torn(table) for table in (folder / "track.csv", folder / "clocks.csv")):
         return True
     return summary.stat().st_mtime < recording.stat().st_mtime and not Recording(recording).complete
 
@@ -31,11 +44,18 @@ def rebuild_report(folder: Path) -> Path:
     if _was_killed(folder):
         from emulator.report.recovery import recover
 
+        logging.getLogger("rangelab").info("The run was cut short. Its recording is read instead.")
         # Only report.html is written, so that whatever else survived stays as it is.
         with tempfile.TemporaryDirectory() as scratch:
             recover(folder, Path(scratch))
             return shutil.copyfile(rebuild_report(Path(scratch)), folder / "report.html")
-    kind = str(read_summary(folder).get("kind"))
+    summary = read_summary(folder)
+    if isinstance(written := summary.get("format"), int) and written > FORMAT:
+        raise InputError(
+            f"{folder / 'summary.json'} is of format {written}, and this release reads up to {FORMAT}. "
+            "Upgrade Rangelab."
+        )
+    kind = str(summary.get("kind"))
     write = write_run_report if kind in _RUNS else None
     if not write and kind.isidentifier() and find_spec(f"{__package__}.{kind}"):
         write = getattr(import_module(f"{__package__}.{kind}"), f"write_{kind}_report", None)

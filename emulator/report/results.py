@@ -1,9 +1,9 @@
 """Reads an output folder back."""
 
-import csv
 import json
-import warnings
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +11,17 @@ import numpy as np
 import yaml
 
 from devices import geodesy
-from devices.arrays import Floats
 from devices.errors import InputError
 from emulator.report.plots import Site, Span, Status
-from scenarios.tables.cells import plain_text
+from emulator.report.tables import AXES, Columns, grouped, read_groups
 
-AXES = ("east", "north", "up")
+MOST_RECOVERIES = 5
 _TRACK_COLUMNS = ("t_s", *(f"{kind}{axis}_m" for kind in ("", "sigma_", "true_") for axis in AXES))
 _CLOCK_COLUMNS = ("t_s", "offset_s", "sigma_s", "true_offset_s", "smoothed_offset_s", "smoothed_sigma_s")
 _STATES: dict[str, Status] = {
     "master": "pass", "locked": "pass", "acquiring": "info", "holdover": "warn", "suspect": "fail",
     "silent": "fail",
 }  # fmt: skip
-
-Columns = dict[str, Floats]
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -40,70 +37,21 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_columns(path: Path, names: list[str], dtype: type) -> dict[str, Any]:
-    """Those of the named columns that the file has."""
-    if not path.is_file():
-        return {}
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        header = next(csv.reader(file), [])
-    names = [name for name in names if name in header]
-    if not names:
-        return {}
-    options: dict[str, Any] = {
-        "delimiter": ",", "quotechar": '"', "comments": None, "skiprows": 1, "ndmin": 2, "encoding": "utf-8",
-        "usecols": [header.index(name) for name in names], "dtype": dtype,
-    }  # fmt: skip
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # A table may have no rows.
-        try:
-            try:
-                table = np.loadtxt(path, **options)
-            except ValueError:  # Empty cells need this slower way.
-                table = np.loadtxt(path, converters=lambda cell: dtype(cell or "nan"), **options)
-        except ValueError as error:
-            raise InputError(f"{path} is damaged: {str(error).rstrip('.')}.") from None
-    return dict(zip(names, table.T, strict=True))
-
-
-def read_groups(path: Path, key: str, names: tuple[str, ...]) -> dict[str, Columns]:
-    """A table split by its column `key`, with a row of NaN in each break of time. Empty columns go."""
-    columns = read_columns(path, list(names), float)
-    if "t_s" not in columns:
-        return {}
-    keys = read_columns(path, [key], object).get(key, np.full(len(columns["t_s"]), ""))
-    groups = {}
-    for name in dict.fromkeys(keys.tolist()):
-        rows = keys == name
-        steps_s = np.diff(columns["t_s"][rows])
-        breaks = np.flatnonzero(steps_s > 5 * (np.median(steps_s) if len(steps_s) else 0)) + 1
-        own = {column: np.insert(values[rows], breaks, np.nan) for column, values in columns.items()}
-        groups[plain_text(name)] = {
-            column: values for column, values in own.items() if not np.isnan(values).all()
-        }
-    return groups
-
-
 def _states(path: Path) -> dict[str, list[Span]]:
-    words = read_columns(path, ["timekeeper", "state"], object)
-    if len(words) < 2:
-        return {}
-    all_s, spans = read_columns(path, ["t_s"], float)["t_s"], {}
-    for name in dict.fromkeys(words["timekeeper"].tolist()):
-        rows = words["timekeeper"] == name
-        states, times_s = words["state"][rows], all_s[rows]
-        starts = np.flatnonzero(np.append(True, states[1:] != states[:-1]))
-        ends_s = np.append(times_s[starts[1:]], times_s[-1])
-        spans[plain_text(name)] = [
-            Span(float(times_s[at]), float(end_s), states[at], _STATES.get(states[at], "info"))
-            for at, end_s in zip(starts, ends_s, strict=True)
+    changes, last_s = defaultdict[str, list[tuple[float, str]]](list), {}
+    for name, own in grouped(path, "timekeeper", ["t_s"], ["state"]):
+        if "state" not in own:
+            return {}
+        states, last_s[name] = own["state"], float(own["t_s"][-1])
+        before = np.append(changes[name][-1][1] if changes[name] else "", states[:-1])
+        changes[name] += [(float(own["t_s"][at]), states[at]) for at in np.flatnonzero(states != before)]
+    return {
+        name: [
+            Span(from_s, to_s, state, _STATES.get(state, "info"))
+            for (from_s, state), (to_s, _) in pairwise([*own, (last_s[name], "")])
         ]
-    return spans
-
-
-def vectors(columns: Columns, prefix: str = "") -> Floats | None:
-    """East, north and up as rows: of the estimate, or with the prefix "sigma_" or "true_"."""
-    if any(f"{prefix}{axis}_m" not in columns for axis in AXES):
-        return None
-    return np.array([columns[f"{prefix}{axis}_m"] for axis in AXES])
+        for name, own in changes.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -127,13 +75,16 @@ class Results:
             scenario = yaml.load(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         except yaml.YAMLError as error:
             raise InputError(f"{path} is damaged: {error}") from None
+        summary = read_summary(folder)
+        steps_s = [event["t_s"] for event in summary.get("events", []) if event["kind"] == "clock_step"]
+        close_views_s = [0.0, *steps_s[:MOST_RECOVERIES]]
         return cls(
-            summary=read_summary(folder),
+            summary=summary,
             scenario_yaml=text,
             scenario=scenario or {},
             tracks=read_groups(folder / "track.csv", "aircraft", _TRACK_COLUMNS),
             smoothed=read_groups(folder / "smoothed.csv", "aircraft", _TRACK_COLUMNS),
-            clocks=read_groups(folder / "clocks.csv", "timekeeper", _CLOCK_COLUMNS),
+            clocks=read_groups(folder / "clocks.csv", "timekeeper", _CLOCK_COLUMNS, close_views_s),
             states=_states(folder / "clocks.csv"),
         )
 

@@ -11,7 +11,8 @@ from devices.units import format_seconds
 from emulator.report.narrative import Entry, event_words, fault_target, fault_words, is_alarm, spoken
 from emulator.report.page import Block, Section, Table, Verdict
 from emulator.report.plots import Axis, LinePlot, MapPlot, Mark, Series, Span, Status, Timeline
-from emulator.report.results import AXES, Columns, Results, vectors
+from emulator.report.results import Results
+from emulator.report.tables import AXES, Columns, vectors
 from emulator.report.wording import DASH, format_elapsed, format_number
 
 TIME = Axis("Time since the start", "s")
@@ -96,11 +97,10 @@ def _error_axis(label: str, errors_m: Floats, bounds_m: Floats) -> Axis:
 
 
 def _against_truth(
-    whose: str, times_s: Floats, errors_m: Floats, sigmas_m: Floats, marks: list[Mark]
+    whose: str, columns: Columns, errors_m: Floats, sigmas_m: Floats, marks: list[Mark]
 ) -> Iterator[Block]:
-    bounds_m = 3 * sigmas_m
-    judged = np.isfinite(errors_m)
-    inside = share(int((np.abs(errors_m[judged]) <= bounds_m[judged]).sum()), int(judged.sum()))
+    times_s, bounds_m = columns["t_s"], 3 * sigmas_m
+    inside = share(columns["inside"].sum(), columns["judged"].sum())
     error_m, bound_m = np.linalg.norm(errors_m, axis=0), np.linalg.norm(bounds_m, axis=0)
     yield LinePlot(
         f"Position error against the claimed bound{whose}",
@@ -127,7 +127,7 @@ def accuracy(results: Results, marks: list[Mark]) -> Section:
         for columns, which in ((track, whose), (smoothed, f", smoothed{whose}")):
             position_m, true_m, sigmas_m = (vectors(columns, prefix) for prefix in ("", "true_", "sigma_"))
             if position_m is not None and true_m is not None and sigmas_m is not None:
-                judged += _against_truth(which, columns["t_s"], position_m - true_m, sigmas_m, marks)
+                judged += _against_truth(which, columns, position_m - true_m, sigmas_m, marks)
         if judged:
             blocks += judged
             continue

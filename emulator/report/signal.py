@@ -10,7 +10,8 @@ from devices.units import format_seconds
 from emulator.report.html import write_page
 from emulator.report.page import Block, Figure, Page, Section, Source, Table, Verdict
 from emulator.report.plots import Axis, LinePlot, Mark, Series
-from emulator.report.results import read_columns, read_summary
+from emulator.report.results import read_summary
+from emulator.report.tables import read_columns
 from emulator.report.wording import DASH, counted, format_elapsed, format_number
 
 Summary = dict[str, Any]
@@ -274,7 +275,7 @@ def findings(summary: Summary) -> tuple[Verdict, list[Figure]]:
 def write_signal_report(folder: Path) -> Path:
     summary = read_summary(folder)
     with (folder / "estimates.csv").open(encoding="utf-8") as file:
-        columns = read_columns(folder / "estimates.csv", file.readline().strip().split(","), float)
+        columns = read_columns(folder / "estimates.csv", file.readline().strip().split(","))
     kind, _, plots = _METHODS[summary["method"]]
     verdict, figures = findings(summary)
     size = f"{counted(summary['samples'], 'sample')}, {format_seconds(summary['step_s'])} apart."

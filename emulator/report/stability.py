@@ -10,7 +10,8 @@ from devices.units import format_seconds
 from emulator.report.html import write_page
 from emulator.report.page import Block, Code, Figure, Page, Section, Source, Table, Verdict
 from emulator.report.plots import Axis, LinePlot, Series
-from emulator.report.results import read_columns, read_summary
+from emulator.report.results import read_summary
+from emulator.report.tables import read_columns
 from emulator.report.wording import DASH, format_elapsed, format_number
 
 _TAU = Axis("Averaging time", "s", "log")
@@ -73,7 +74,7 @@ def write_stability_report(folder: Path) -> Path:
     summary = read_summary(folder)
     rows, trace = (
         summary["rows"],
-        read_columns(folder / "trace.csv", ["t_s", "residual_s", "frequency"], float),
+        read_columns(folder / "trace.csv", ["t_s", "residual_s", "frequency"]),
     )
     measured = [row for row in rows if row["oadev"]]
     curves = [_curve(rows, name) for name in ("oadev", "mdev", "hdev")]

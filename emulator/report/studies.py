@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from emulator.report import results
+from emulator.report import tables
 from emulator.report.page import Source, Table, Verdict
-from emulator.report.results import Columns
+from emulator.report.tables import Columns
 
 Entry = dict[str, Any]
 
 
 def read_columns(path: Path) -> Columns:
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        return results.read_columns(path, next(csv.reader(file), []), float)
+        return tables.read_columns(path, next(csv.reader(file), []))
 
 
 def split_by(columns: Columns, key: str) -> list[Columns]:
