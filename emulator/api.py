@@ -63,8 +63,8 @@ def process(
     from scenarios.measurements import read_measurements
 
     loaded = load_scenario(scenario, overrides)
-    paths = [files] if isinstance(files, str | os.PathLike) else files
-    table = read_measurements(map(Path, paths), loaded.describe())
+    paths = [Path(path) for path in ([files] if isinstance(files, str | os.PathLike) else files)]
+    table = read_measurements(paths, loaded.describe())
     wishes = Wishes(
         rate_hz=rate_hz,
         restamp=restamp,
@@ -73,5 +73,6 @@ def process(
         window_s=window_s,
         calibrate=calibrate,
     ).resolve(table, smooth=smooth, at=at, truth=truth)
-    folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite)
+    paths += [Path(path) for path in (at, truth) if isinstance(path, str | os.PathLike)]
+    folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite, inputs=paths)
     return process_table(loaded, table, folder, wishes=wishes)

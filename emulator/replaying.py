@@ -163,10 +163,13 @@ def replay(
     *,
     overrides: Overrides = (),
     out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     logic: LogicChoice = None,
     program: ProgramChoice = None,
 ) -> Outcome:
     """Run a recording through a centre again. `summary["difference"]` is where its answers first differ."""
     again = Replay(recording, overrides)
     with connect(logic, program) as link:
-        return again.run(link, None if out is None else output_folder(Path(out), ""))
+        inputs = [again.recording.path]
+        folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite, inputs=inputs)
+        return again.run(link, folder)

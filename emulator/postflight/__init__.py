@@ -22,6 +22,7 @@ def after_rehearsal(
         raise InputError("`export` writes a file, so it needs a folder: give `out`.")
     if export and folder:
         outputs.observers.append(Export(folder / "measurements.csv", scenario.describe()))
+        outputs.extras["exported"] = "measurements.csv"
     if not smooth:
         return lambda: None
     return PostFlight(scenario, Shadow(scenario.describe()), outputs, folder, Wishes()).finish

@@ -31,6 +31,7 @@ def command(
     out: Annotated[
         str | None, typer.Option("--out", metavar="DIR", help="Write the link's counts there.")
     ] = None,
+    overwrite: o.OverwriteOption = False,
     logic: o.LogicOption = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
     as_json: o.JsonOption = False,
@@ -56,7 +57,7 @@ def command(
         def make(description: "RangeDescription") -> "Logic":
             return chosen(replace(description, centre=settings))
 
-    folder = output_folder(out, "centre") if out else None
+    folder = output_folder(out, "centre", overwrite=overwrite) if out else None
     if not quiet:
         print(f"Waiting for the world at {place}.", file=sys.stderr, flush=True)
     counts = serve(place, make, baud=baud, keys=keys, insecure=insecure, timeout_s=timeout)

@@ -63,7 +63,7 @@ def command(
     loaded = load_scenario(scenario, overrides or (), seed)
     measurements = read_measurements(files, loaded.describe(), table)
     wishes = asked.resolve(measurements, smooth=smooth, at=at, truth=truth)
-    folder = output_folder(out, loaded.name, overwrite=overwrite)
+    folder = output_folder(out, loaded.name, overwrite=overwrite, inputs=filter(None, [*files, at, truth]))
     with progress(loaded.name, 1.0) as on_progress:
         outcome = process_table(loaded, measurements, folder, on_progress=on_progress, wishes=wishes)
     conclude(outcome, as_json)

@@ -56,7 +56,7 @@ def command(
         difference = compare_recordings(open_recording(folder), open_recording(against), tolerance)
         result, words = {"difference": difference}, _in_words(difference, str(folder), str(against))
     else:
-        if out and out.resolve() in (folder.resolve(), folder.resolve().parent):
+        if out and out.resolve() == (folder if folder.is_dir() else folder.parent).resolve():
             raise InputError("a replay would overwrite its own recording. Choose another --out.")
         again = Replay(folder, overrides or ())
         name, duration_s = again.scenario.name, again.scenario.duration_s
@@ -68,7 +68,7 @@ def command(
             ) as observers,
             progress(name, duration_s) as on_progress,
         ):
-            target = output_folder(out, f"{name}-replay", overwrite=overwrite)
+            target = output_folder(out, f"{name}-replay", overwrite=overwrite, inputs=[again.recording.path])
             outcome = again.run(
                 link,
                 target,

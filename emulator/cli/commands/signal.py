@@ -65,7 +65,10 @@ def _finish(
     summary["name"] = f"{of} in {file.resolve().name}" if of else file.resolve().name
     if out or not as_json:
         folder = output_folder(
-            out, f"{summary['method']}-{file.resolve().name.partition('.')[0]}", overwrite=overwrite
+            out,
+            f"{summary['method']}-{file.resolve().name.partition('.')[0]}",
+            overwrite=overwrite,
+            inputs=[file],
         )
         analysis.write(folder)
         report = write_signal_report(folder)

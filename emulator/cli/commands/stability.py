@@ -81,7 +81,9 @@ def command(
     )
     summary, phase = analyse_stability(read, wanted, confidence=confidence, remove=remove, outliers=outliers)
     if out or not as_json:
-        folder = output_folder(out, f"stability-{file.resolve().name.partition('.')[0]}", overwrite=overwrite)
+        folder = output_folder(
+            out, f"stability-{file.resolve().name.partition('.')[0]}", overwrite=overwrite, inputs=[file]
+        )
         write_stability(folder, summary, phase)
         report = write_stability_report(folder)
     if as_json:
