@@ -18,6 +18,9 @@ from filters.smoothing import Path as Track
 from filters.smoothing import Solution, smooth
 from scenarios.schema import Scenario
 
+# A smaller step only mends where the live filter placed a jump that pulses had shown.
+_LEAST_STEP_S = 2e-5
+
 
 def _tallies(solution: Solution) -> dict[str, Any]:
     record = solution.record
@@ -36,6 +39,7 @@ def _tallies(solution: Solution) -> dict[str, Any]:
         "steps": [
             {"timekeeper": keepers[clock], "t_s": onset_s and round(onset_s, 3), "size_s": size_s}
             for clock, onset_s, size_s in solution.steps
+            if abs(size_s) >= _LEAST_STEP_S
         ],
     }
 

@@ -52,7 +52,7 @@ def _positions_m(table: Table, description: RangeDescription) -> Floats:
         columns = [column for axis in _AXES if (column := table.find(prefix + axis, (), "m"))]
         if len(columns) == len(_AXES):
             return np.column_stack([table.quantity(column, "m") for column in columns])
-    wanted = ("lat", ["latitude"], "rad"), ("lon", ["longitude"], "rad"), ("height", [], "m")
+    wanted = ("lat", ["latitude"], "rad"), ("lon", ["longitude"], "rad"), ("height", ["hae"], "m")
     geodetic = [
         table.quantity(column, unit)
         for name, others, unit in wanted
@@ -62,7 +62,8 @@ def _positions_m(table: Table, description: RangeDescription) -> Floats:
         raise InputError(
             f"{table.name} needs the columns east_m, north_m and up_m, or lat_deg, lon_deg and height_m."
         )
-    return description.frame.to_local(*geodetic)
+    lat_rad, lon_rad, height_m = geodetic
+    return description.frame.to_local(lat_rad, lon_rad, height_m)
 
 
 def read_truth(path: Path, description: RangeDescription) -> dict[int, Reference]:

@@ -40,7 +40,7 @@ def points_of(
 def write_points(path: FilePath, description: RangeDescription, points: TrackPoints, *, truth: bool) -> None:
     table = TrackTable(path, description, truth=truth)
     for first in range(0, len(points.t_s), _CHUNK):
-        table.add(TrackPoints(*(column[first : first + _CHUNK] for column in points)))
+        table.add(TrackPoints._make(column[first : first + _CHUNK] for column in points))
 
 
 def add_smoothed_clocks(path: FilePath, t_s: Floats, solution: Solution) -> None:

@@ -51,13 +51,13 @@ class _Slider:
         sigmas = np.sqrt(variances + 2 * np.einsum("rcs,rs->rc", gradients**2, doubts))
         return residuals / sigmas, np.where(np.isnan(residuals), np.nan, rates / sigmas)
 
-    def judge(self, places: Ints, shift_s: float, found_at_s: float) -> tuple[Bools, Bools, Bools]:
+    def judge(self, places: Ints, shift_s: float, found_at_s: float) -> Bools:
         """Which rows the shift puts on the path, which of those fit, and which would not a second away."""
         misfits, slopes = self._misfits(places, shift_s)
         timing_s = TOLERANCE_S / 2 + self._drift * np.abs(self.stamps_s[places, None] - found_at_s)
         known = ~np.isnan(misfits).all(axis=1)
         fits = known & ~(misfits**2 > _SIGMAS**2 * (1 + (slopes * timing_s) ** 2)).any(axis=1)
-        return known, fits, fits & (np.abs(slopes) > _SIGMAS).any(axis=1)
+        return np.array([known, fits, fits & (np.abs(slopes) > _SIGMAS).any(axis=1)])
 
     def _dips_s(self, probe: Ints) -> Floats:
         grid_s = np.unique(np.concatenate([np.rint(path.t_s / _GRID_S) for path in self._paths])) * _GRID_S
@@ -70,7 +70,8 @@ class _Slider:
             costs += np.log(9 + np.where(np.isnan(left).all(axis=1), 1e6, np.nansum(left**2, axis=1)))
         padded = np.pad(costs, 1, constant_values=np.inf)
         dips = np.flatnonzero((costs <= padded[:-2]) & (costs < padded[2:]))
-        return shifts_s[dips[costs[dips].argsort()[:_MOST_DIPS]]]
+        best_s: Floats = shifts_s[dips[costs[dips].argsort()[:_MOST_DIPS]]]
+        return best_s
 
     def _refined_s(self, places: Ints, shift_s: float) -> float:
         for scale in (100.0, 30.0, 10.0, 3.0, 3.0, 3.0):
@@ -108,7 +109,8 @@ def align(record: Record, paths: list[Path], rows: Floats, drift: float) -> Alig
     slider, everything = _Slider(record, paths, rows[ground], drift), np.arange(len(ground))
     stamps_s = slider.stamps_s
     explained, placed, tried = np.zeros((3, len(ground)), np.bool_)
-    shifts_s, fitting = [], []
+    shifts_s: list[float] = []
+    fitting = []
     for _ in range(_MOST_PROBES):
         waiting = np.flatnonzero(~explained & ~tried & (_share(~explained) > 0.4))
         if len(waiting) < _LEAST_ROWS:
@@ -125,7 +127,7 @@ def align(record: Record, paths: list[Path], rows: Floats, drift: float) -> Alig
                 slider.judge(part, shift_s, at_s)
                 for part in np.array_split(everything, len(ground) // 20_000 + 1)
             ]
-            known, fits, _telling = map(np.concatenate, zip(*parts, strict=True))
+            known, fits, _telling = np.hstack(parts)
             shifts_s.append(shift_s)
             fitting.append(fits)
             explained, placed = explained | fits, placed | known

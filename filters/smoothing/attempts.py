@@ -9,10 +9,11 @@ import numpy as np
 from devices.arrays import Floats
 from devices.description import RangeDescription
 from filters.smoothing.alignment import TOLERANCE_S, align
-from filters.smoothing.iteration import Solution, Step, settle
+from filters.smoothing.iteration import Solution, settle
 from filters.smoothing.path import Path
 from filters.smoothing.record import Record
 from filters.smoothing.refilter import refilter
+from filters.smoothing.review import Step
 from filters.tracking import rows as col
 
 # A clock is in doubt if most of this many rows on end are left out.

@@ -85,7 +85,8 @@ class _Smoother:
             )
             for first_s, last_s in spans_s
         ]
-        return np.concatenate([np.empty(0), *ticks]) / rate_hz
+        t_s: Floats = np.concatenate([np.empty(0), *ticks]) / rate_hz
+        return t_s
 
     def _plan_aircraft(self, aircraft: int, chosen: Bools) -> list[Floats]:
         """Choose an aircraft's rows, and make its starts and marks."""

@@ -131,7 +131,8 @@ class Record:
     def masters(self, t_s: Floats) -> Ints:
         changes = self._rebases[self._rebases[:, col.STAMP].argsort()]
         masters = np.append(self.first_master, changes[:, col.AIRCRAFT]).astype(int)
-        return masters[changes[:, col.STAMP].searchsorted(t_s)]
+        found: Ints = masters[changes[:, col.STAMP].searchsorted(t_s)]
+        return found
 
     def removed_s(self, clock: int, t_s: Floats) -> Floats:
         """What steering and measured jumps had added to a clock's reading."""
