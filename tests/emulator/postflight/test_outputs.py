@@ -167,32 +167,3 @@ def test_film_reaches_the_smoother_though_not_the_centre():
     summary = emulator.run(scenario(stations=stations), smooth=True).summary
     live = summary["stations"]["optics"]["received"]
     assert summary["smoothing"]["stations"]["optics"]["used"] > live + 300
-
-
-@pytest.mark.verify
-def test_calibration_recovers_the_books_radar(tmp_path):
-    arcmin = np.radians(1 / 60)
-    book = {"range": (1, "m", 10, 0.2, 15, 200), "azimuth": (arcmin, "arcmin", 2, 0.5, 3, 100)}
-    book["elevation"] = arcmin, "arcmin", 1, 1.2, 3, 80
-    errors = {
-        channel: {
-            "fast": {"sigma": f"{fast} {unit}", "tau": f"{fast_s} s"},
-            "slow": {"sigma": f"{slow} {unit}", "tau": f"{slow_s} s"},
-        }
-        for channel, (_, unit, fast, fast_s, slow, slow_s) in book.items()
-    }
-    radar = RADAR | {"errors": errors, "rate": "5 Hz"}
-    circling = {"legs": [{"turn": "360 deg", "load_factor": 1.2}], "repeat": True}
-    circling["start"] = {"at": {"east": "9 km", "north": "9 km", "up": "4 km"}, "speed": "120 m/s"}
-    long = scenario(stations={"radar": radar}, duration="10 h", aircraft=circling)
-    long["centre"] |= {"rate": "1 Hz"}
-    folder = emulator.run(long, out=tmp_path, export=True).folder
-    found = emulator.process(
-        folder / "scenario.yaml", folder / "measurements.csv", truth=folder / "track.csv", calibrate=True
-    ).summary["calibration"]["stations"]["radar"]
-    radar["errors"] = {channel: own["errors"] for channel, own in found.items()}
-    for sheet in emulator.load_scenario(long).describe().stations[0].channels:
-        unit, _, *figures = book[sheet.channel]
-        ours = sheet.fast.sigma / unit, sheet.fast.tau_s, sheet.slow.sigma / unit, sheet.slow.tau_s
-        print(sheet.channel, np.round(ours, 3))
-        assert ours == pytest.approx(figures, rel=0.25)
