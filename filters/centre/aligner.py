@@ -28,6 +28,13 @@ class _Shift(NamedTuple):
     rows: int
 
 
+def _mixed_in(rows: Floats, until_s: float, shift_s: float) -> Floats:
+    """The rows from after a step back that a file has sorted among the good ones before it, if it has."""
+    near = rows[(rows[:, col.EPOCH] > until_s + shift_s) & (rows[:, col.EPOCH] < until_s)]
+    rejected: Floats = near[near[:, col.VERDICT] == col.REJECTED]
+    return rejected if len(rejected) > 0.25 * len(near) else rejected[:0]
+
+
 class Aligner:
     def __init__(self, situation: Situation, tracks: Tracks) -> None:
         self._situation, self._tracks = situation, tracks
@@ -41,18 +48,18 @@ class Aligner:
         for clock in self._clocks:
             if situation.now_s < self._due_s[clock]:
                 continue
-            rows = self._suspect_rows(clock)
+            rows, first_serial = self._suspect_rows(clock)
             if len(rows) < _LEAST_ROWS:
                 self._pause_s[clock] = 0.0
             elif shift := self._search(clock, rows):
-                self._accept(clock, rows, shift)
+                self._accept(clock, rows[rows[:, col.SERIAL] == first_serial][0], shift)
                 self._pause_s[clock] = 0.0
             else:
                 self._pause_s[clock] = min(1.4 * self._pause_s[clock] + 0.05, 2.0)
             self._due_s[clock] = situation.now_s + self._pause_s[clock] + 0.15
 
-    def _suspect_rows(self, clock: int) -> Floats:
-        """All of a clock's rows since one of its stations began to fail, in order of stamp."""
+    def _suspect_rows(self, clock: int) -> tuple[Floats, float]:
+        """A clock's rows since one of its stations began to fail, by stamp, and the first's serial."""
         situation, tracker = self._situation, self._situation.tracker
         rows = situation.ground_rows(tracker.rows[tracker.of_clock(tracker.rows, clock)])
         rows = rows[rows[:, col.SERIAL] >= situation.clocks[clock].reopened_serial]
@@ -75,8 +82,15 @@ class Aligner:
             streak = serials[own & bad & (serials > serials[own & (verdicts == col.USED)].max(initial=-1))]
             if len(streak) >= _STREAK:
                 first = min(first, streak.min())
-        rows = rows[(serials >= first) & np.isin(sources, list(witnesses))]
-        return rows[rows[:, col.STAMP].argsort()]
+        heard = np.isin(sources, list(witnesses))
+        chosen = heard & (serials >= first)
+        # In a file, the rows after a step back stand among the good ones before it, about every other one.
+        before = np.flatnonzero(heard & ~chosen)[::-1]
+        surplus = np.cumsum(np.where(verdicts[before] == col.REJECTED, 2, -1))
+        if chosen.any() and surplus.max(initial=0) >= _LEAST_ROWS:
+            mixed = before[: surplus.argmax() + 1]
+            chosen[mixed] = verdicts[mixed] == col.REJECTED
+        return rows[chosen][rows[chosen, col.STAMP].argsort()], first
 
     def _misfit(self, rows: Floats, times_s: Floats) -> tuple[Floats, Floats]:
         """Residuals against the past track in sigmas, and their growth with the shift. NaN if unknown."""
@@ -159,11 +173,11 @@ class Aligner:
         enough = np.ptp(times_s) > min(_STRETCH_SIGMAS * sigma_s, _EVIDENCE_S - 1)
         return _Shift(float(shift_s), sigma_s, len(rows)) if enough and sigma_s < 0.5 else None
 
-    def _accept(self, clock: int, rows: Floats, shift: _Shift) -> None:
+    def _accept(self, clock: int, first: Floats, shift: _Shift) -> None:
         situation, record = self._situation, self._situation.clocks[clock]
-        first = rows[rows[:, col.SERIAL].argmin()]
-        onset_s = first[col.EPOCH] - shift.shift_s
         earlier = situation.tracker.rows[situation.tracker.of_clock(situation.tracker.rows, clock)]
+        mixed = _mixed_in(situation.ground_rows(earlier), first[col.EPOCH], shift.shift_s)
+        onset_s = mixed[:, col.EPOCH].min(initial=first[col.EPOCH]) - shift.shift_s
         agreed = (
             record.confirmed_s > -math.inf
             or (situation.ground_rows(earlier)[:, col.VERDICT] == col.USED).sum() > 4
@@ -176,7 +190,9 @@ class Aligner:
         if (pulses[pulses[:, col.SERIAL] > first[col.SERIAL], col.VERDICT] == col.USED).any():
             why = f"The receiver of {record.name} claims lock, but the trajectory puts its time wrong."
             situation.distrust(clock, True, why + situation.likely_cause(shift.shift_s), -shift.shift_s)
-        situation.restamp(clock, first[col.SERIAL] if agreed else 0, shift.shift_s)
+        situation.restamp(
+            clock, first[col.SERIAL] if agreed else 0, shift.shift_s, mixed[:, col.SERIAL].tolist()
+        )
         situation.reopen(clock, onset_s, 3 * shift.sigma_s + 1e-3)
         if agreed or abs(shift.shift_s) > 3 * self._offset_sigma_s(clock):
             situation.blame(clock, shift.shift_s, onset_s if agreed else None, evidence)

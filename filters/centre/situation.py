@@ -1,6 +1,7 @@
 """What the parts of the centre share: the filter, the clocks' records, and the means to act and report."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -50,7 +51,8 @@ class Situation:
         self.master = [keeper.name for keeper in description.timekeepers].index(description.master)
         self.clock_of = self.tracker.model.sources["clock"].copy()
         self.is_ground = self.tracker.model.sources["kind"] == GROUND
-        self.now_s = self.began_s = -math.inf
+        self.now_s = self.began_s = self.started_s = -math.inf
+        """The latest tick, the first, and that at which a track was last started."""
         self.rebase_s = math.inf
         self.strain = 0.0
         """How many times harder than its model an aircraft has lately manoeuvred, as a ratio of variances."""
@@ -90,9 +92,9 @@ class Situation:
         self.decisions.append(col.decision(kind, subject, time_s, *values))
         self.stale = True
 
-    def restamp(self, clock: int, from_serial: float, jump_s: float) -> None:
+    def restamp(self, clock: int, from_serial: float, jump_s: float, also: Sequence[float] = ()) -> None:
         self.clocks[clock].jump_s += jump_s
-        self.tracker.restamp(clock, from_serial, jump_s)
+        self.tracker.restamp(clock, from_serial, jump_s, also)
         self.stale = True
 
     def reopen(self, clock: int, onset_s: float, sigma_s: float, frequency_sigma: float = 0.0) -> None:

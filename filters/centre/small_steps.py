@@ -17,8 +17,12 @@ from filters.tracking.model import INERTIAL
 
 _LEAN_WINDOWS_S, _LEAN_SIGMAS = np.array([2, 6, 24]), 6.0
 _CREEP_WINDOWS_S, _CREEP_SIGMAS = np.array([8, 24, 72]), 5.5
+# A slip this soon after a step is more of the same step.
+_SAME_STEP_S = 10.0
 # A second slip the same way within this time is put down to the clock's frequency.
 _SAME_DRIFT_S, _FASTEST_DRIFT = 150.0, 1e-3
+# A track that is younger than this is still finding its errors and its clocks.
+_YOUNG_S = 5.0
 _COARSEST_S = 5e-3
 # Evidence that could not measure an offset to this is too thin to judge by.
 _THIN_S = 0.02
@@ -43,7 +47,7 @@ class SmallSteps:
     def review(self, used: Floats, sources: Ints) -> None:
         """Take the rows that have been used and have settled in the last second."""
         situation = self._situation
-        if situation.now_s < self._quiet_until_s:
+        if situation.now_s < max(self._quiet_until_s, situation.started_s + _YOUNG_S):
             return
         # A track that lags a manoeuvre looks like a wrong clock. Telemetry keeps it from lagging much.
         has_telemetry = (self._is_inertial[sources]).any()
@@ -60,8 +64,10 @@ class SmallSteps:
     def _lean(self, used: Floats, sources: Ints, weight: float) -> tuple[int, float, float] | None:
         leans = self._leans
         leans[1:] = leans[:-1]
-        for part, column in enumerate((col.SCORE, col.INFORMATION)):
-            leans[0, part] = weight * np.bincount(sources, used[:, column], leans.shape[2])
+        # Clipped, so that one wild row that passed the gate decides nothing.
+        most = 2.5 * np.sqrt(used[:, col.INFORMATION])
+        for part, values in enumerate((used[:, col.SCORE].clip(-most, most), used[:, col.INFORMATION])):
+            leans[0, part] = weight * np.bincount(sources, values, leans.shape[2])
         sums = leans.cumsum(axis=0)[_LEAN_WINDOWS_S - 1]
         scores, informations = (sums @ self._membership).transpose(1, 0, 2)
         if not (scores**2 > _LEAN_SIGMAS**2 * informations).any():
@@ -125,6 +131,8 @@ class SmallSteps:
             why = f"The receiver of {record.name} claims lock, but the trajectory puts it about {size} out."
             situation.distrust(clock, True, why, -slip_s)
             situation.reopen(clock, onset_s, sigma_s, min(abs(slip_s) / 30, _FASTEST_DRIFT))
+        elif situation.now_s - record.reopened_s < _SAME_STEP_S:
+            situation.reopen(clock, onset_s, 2 * sigma_s)
         elif situation.now_s - last_s < _SAME_DRIFT_S and slip_s * last_slip_s > 0:
             situation.reopen(
                 clock, onset_s, sigma_s, min(sigma_s / (situation.now_s - last_s), _FASTEST_DRIFT)

@@ -166,5 +166,5 @@ class Tracks:
         kind = "track_found" if self._ever[aircraft] else "track_started"
         situation.report(kind, name, f"Tracking {name}, from a fix by {', '.join(stations)}.")
         self._active[aircraft] = self._ever[aircraft] = True
-        self._changed_s[aircraft] = time_s
+        self._changed_s[aircraft], situation.started_s = time_s, situation.now_s
         self.all_active = all(self._active)

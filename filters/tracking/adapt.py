@@ -21,6 +21,10 @@ def follow_noise(
 ) -> None:
     """Learn a channel's noise from differences of its innovations, which a bias or a lag hardly moves."""
     notes, fresh = belief.noise[source, channel], model.channels[source, channel].fresh
+    if residual * residual > 25 * variance:
+        repeated, notes.last_far = abs(residual - notes.last_far) < 0.1 * abs(residual), residual
+        if repeated:
+            return  # noise does not repeat itself; wrongly timed rows among good ones do
     square = (residual - notes.last) ** 2 / 2
     wide = residual * residual > 9 * variance
     follows_wide = notes.alarm >= 1

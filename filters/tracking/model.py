@@ -41,7 +41,9 @@ _CHANNEL = _table("fast slow bias scale", "white bias_mean fresh total")
 _CLOCK = _table("audit", "q1_s q2_per_s sigma_s tau_s")
 _TRACK_NOTES = _table(real="active confirmed_s")
 _SOURCE_NOTES = _table(real="fails passed_s seen_s barred_s aircraft")
-_NOISE_NOTES = _table(real="log_ratio variance excess last alarm level roughness squares known count")
+_NOISE_NOTES = _table(
+    real="log_ratio variance excess last last_far alarm level roughness squares known count"
+)
 
 
 class Model(NamedTuple):

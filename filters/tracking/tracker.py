@@ -1,6 +1,7 @@
 """The filter as one object: it owns the rows, the belief and its checkpoints."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -150,10 +151,10 @@ class Tracker:
         self.reopen(rows)
         return True
 
-    def restamp(self, clock: int, from_serial: float, jump_s: float) -> None:
-        """Take a measured jump off all that a clock has stamped since a row arrived."""
+    def restamp(self, clock: int, from_serial: float, jump_s: float, also: Sequence[float] = ()) -> None:
+        """Take a measured jump off all that a clock has stamped from one serial on, and `also` those."""
         rows, settled_s = self.rows, self.settled_s
-        since = rows[:, col.SERIAL] >= from_serial
+        since = (rows[:, col.SERIAL] >= from_serial) | np.isin(rows[:, col.SERIAL], also)
         pulses = since & col.from_sources(rows, self.model.sources["kind"] == PULSE)
         own = since & self.of_clock(rows, clock) & (pulses | (self.clock_model != NONE))
         if clock == len(self.model.clocks) - 1:
