@@ -20,6 +20,7 @@ from scenarios.schema import Scenario
 
 # A smaller step only mends where the live filter placed a jump that pulses had shown.
 _LEAST_STEP_S = 2e-5
+_FAR_S = 86_400.0
 
 
 def _tallies(solution: Solution) -> dict[str, Any]:
@@ -89,10 +90,13 @@ class PostFlight:
 
         extras["smoothing"] = _tallies(solution)
         self._outputs.notes += _notes(extras["smoothing"])
+        # A row with a wild date must not move the end years beyond the flight.
+        used_s = solution.record.t_s[solution.record.used]
+        end = max(clock_t_s.searchsorted(used_s.max() + _FAR_S if len(used_s) else np.inf) - 1, 0)
         for keeper, offset_s, sigma_s in zip(
             description.timekeepers,
-            solution.offsets_s[-1].tolist(),
-            solution.sigmas_s[-1].tolist(),
+            solution.offsets_s[end].tolist(),
+            solution.sigmas_s[end].tolist(),
             strict=True,
         ):
             entry = extras.setdefault("timekeepers", {}).setdefault(keeper.name, {})

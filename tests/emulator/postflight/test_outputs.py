@@ -167,3 +167,13 @@ def test_film_reaches_the_smoother_though_not_the_centre():
     summary = emulator.run(scenario(stations=stations), smooth=True).summary
     live = summary["stations"]["optics"]["received"]
     assert summary["smoothing"]["stations"]["optics"]["used"] > live + 300
+
+
+@pytest.mark.filterwarnings("ignore:The leap-second list")
+def test_rows_with_wild_dates_leave_the_final_offsets_alone(processed, inputs, tmp_path):
+    lines = inputs[1].read_text(encoding="utf-8").splitlines()
+    lines[50], lines[900] = "1999" + lines[50][4:], "2041" + lines[900][4:]
+    (tmp_path / "wild.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    wild = emulator.process(inputs[0], tmp_path / "wild.csv").summary["timekeepers"]["+far"]
+    for key in ("smoothed_offset_s", "smoothed_sigma_s"):
+        assert wild[key] == pytest.approx(processed.summary["timekeepers"]["+far"][key], rel=0.02)
