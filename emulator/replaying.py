@@ -130,6 +130,7 @@ class Replay:
             scenario, description, folder, "rehearsal" if self._truth else "process", notes
         ) as outputs:
             watching, batch = Observers([*outputs.observers, *observers]), list[Message]()
+            ended = False
             for direction, time_ns, message in self.recording:
                 if direction == "out":
                     difference.add(0, time_ns, [message])
@@ -139,6 +140,7 @@ class Replay:
                     if isinstance(message, Hello) and self._description:
                         message = replace(message, range=description.to_plain())
                     batch.append(message)
+                    ended = isinstance(message, End)
                 if direction == "in" and isinstance(message, Hello | Tick | End):
                     if controls.wait_while_paused():
                         pacer.resume()
@@ -150,11 +152,11 @@ class Replay:
                     difference.add(1, time_ns, answers)
                     if on_progress:
                         on_progress((time_ns - scenario.start_ns) / 1e9)
-            if not self.recording.complete:
+            # An interrupted run finishes its file, but may lack the answers to its last tick.
+            whole = self.recording.complete and ended
+            if not whole:
                 notes.append("The recording was cut short. All that it holds was replayed.")
-            outputs.extras["difference"] = difference.first(
-                math.inf if self.recording.complete else closed_ns
-            )
+            outputs.extras["difference"] = difference.first(math.inf if whole else closed_ns)
         return outputs.outcome
 
 

@@ -4,7 +4,6 @@ import os
 import re
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from devices.errors import InputError, PeerError
+from emulator.hardware.stopping import interrupt_on_termination
 from emulator.logic import LogicChoice, ProgramChoice, connect, load_logic
+from emulator.pools import worker_pool
 from emulator.rehearsal import Rehearsal
 from scenarios.library import BUNDLED
 from scenarios.schema import Scenario
@@ -73,6 +74,15 @@ def _check(case: Case) -> Verdict:
     )
 
 
+def _check_in_worker(case: Case) -> Verdict:
+    """A worker that is told to end first finishes its recording."""
+    try:
+        with interrupt_on_termination():
+            return _check(case)
+    except KeyboardInterrupt:
+        os._exit(1)
+
+
 def check_cases(cases: Sequence[Case], jobs: int | None = None) -> Iterator[Verdict]:
     """The verdicts, in the order of the cases."""
     jobs = min(jobs or os.cpu_count() or 1, len(cases) - 1)
@@ -83,13 +93,13 @@ def check_cases(cases: Sequence[Case], jobs: int | None = None) -> Iterator[Verd
     if jobs < 2:
         yield from map(_check, cases[1:])
         return
-    pool = ProcessPoolExecutor(jobs)
     try:
-        yield from pool.map(_check, cases[1:])
+        with worker_pool(jobs) as pool:
+            # Not `pool.map`: it cancels what is left, and a pool whose workers then end trips over that.
+            for future in [pool.submit(_check_in_worker, case) for case in cases[1:]]:
+                yield future.result()
     except BrokenProcessPool:
         raise PeerError("a worker process died. Run again with --jobs 1 to see in which scenario.") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _xml_text(text: str) -> str:

@@ -28,5 +28,10 @@ def stop_requests() -> Iterator[threading.Event]:
 @contextmanager
 def interrupt_on_termination() -> Iterator[None]:
     """SIGTERM acts as Ctrl-C does."""
-    with _handling((signal.SIGTERM,), signal.default_int_handler):
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Another would break into the clearing up.
+        raise KeyboardInterrupt
+
+    with _handling((signal.SIGTERM,), interrupt):
         yield

@@ -1,22 +1,20 @@
 """Spreading a campaign's runs over this process, a pool of others, or a Dask cluster."""
 
-import multiprocessing
 import os
 import queue
-import signal
-import threading
 import warnings
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
 import msgspec
 
 from devices.errors import InputError, PeerError
+from emulator.pools import worker_pool
 from emulator.studies.runs import Files, Job, fly
 
 _CONNECT_S, _WAIT_FOR_WORKERS_S = 10, 120
@@ -30,24 +28,10 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def _until_broken(waiting: deque[Job], processes: int) -> Generator[bytes, None, list[Job]]:
     """Returns the jobs that were under way if a process died."""
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(processes, initializer=_serve_parent)
     running: dict[Future[bytes], Job] = {}
-    try:
+    with suppress(BrokenProcessPool), worker_pool(processes) as pool:
         while waiting or running:
             while waiting and len(running) <= processes:
                 running[pool.submit(fly, waiting[0])] = waiting[0]
@@ -55,13 +39,6 @@ def _until_broken(waiting: deque[Job], processes: int) -> Generator[bytes, None,
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield future.result()
                 del running[future]
-    except BrokenProcessPool:
-        pass
-    finally:
-        # After an interrupt, nobody wants to wait for the runs that are under way.
-        for process in set(multiprocessing.active_children()) - others if running else ():
-            process.terminate()
-        pool.shutdown(cancel_futures=True)
     return list(running.values())
 
 
