@@ -23,10 +23,12 @@ from pydantic import (
 from pydantic_core import CoreSchema, core_schema
 
 from devices.errors import InputError
-from devices.timescales import format_utc, parse_utc
+from devices.timescales import format_utc, parse_utc, to_utc
 from devices.units import format_quantity, parse_quantity
 
 _UNIT_SUFFIX = re.compile(r"_(per_s|per_k|m|m2|s|ns|rad|radps|radps2|sr|mps|mps2|hz|w|k|db|si)$")
+# Far above any real figure, and far below those at which squares and stamps overflow.
+_LARGEST = {"s": 1e9, "m": 1e9}
 
 
 def key_of(field_name: str) -> str:
@@ -53,7 +55,6 @@ class Spec(BaseModel):
         extra="forbid",
         alias_generator=key_of,
         serialize_by_alias=True,
-        use_attribute_docstrings=True,
         allow_inf_nan=False,
         defer_build=True,
     )
@@ -68,10 +69,17 @@ class Unit:
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         write = partial(format_quantity, si_unit=self.si_unit) if self.si_unit else float
         return core_schema.no_info_before_validator_function(
-            lambda written: parse_quantity(written, self.si_unit),
+            self._read,
             handler(source),
             serialization=core_schema.plain_serializer_function_ser_schema(write),
         )
+
+    def _read(self, written: object) -> float:
+        value, largest = parse_quantity(written, self.si_unit), _LARGEST.get(self.si_unit, 1e15)
+        if abs(value) > largest:
+            limit = f"{largest:g} {self.si_unit}".strip()
+            raise InputError(f"{str(written)[:60]!r} is beyond any sensible size, which is {limit} at most.")
+        return value
 
     def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> Any:
         return {"type": ["string", "number"], "examples": [f"2 {self.si_unit}" if self.si_unit else 1e-9]}
@@ -102,13 +110,24 @@ def _beside_scenario(written: object, info: ValidationInfo, *, or_folder: bool =
     raise InputError(f"there is no file {found}. A relative path starts beside the file that names it.")
 
 
-def _instant(written: object) -> int:
+def parse_instant(written: object) -> int:
+    """A time that a user chose, which must be one that a run can have."""
     # UTC has had whole leap seconds since 1972, and a stamp's 63 bits run out in 2262.
     text = str(written).strip()
-    tai_ns = parse_utc(text)
-    if not 1972 <= int(text[:4]) <= 2200:
+    if re.match(r"[0-9]{4}-", text) and not 1972 <= int(text[:4]) <= 2200:
         raise InputError(f"expected a year between 1972 and 2200, not {text[:4]}.")
+    tai_ns = parse_utc(text)
+    if re.search(r"\d\d:\d\d:60", text) and to_utc(tai_ns).second != 60:
+        raise InputError(f"there is no leap second at {text}.")
     return tai_ns
+
+
+def one_or_a_list(item: Any) -> BeforeValidator:
+    """Lets a list of one block be written as that block."""
+    return BeforeValidator(
+        lambda written: [written] if isinstance(written, dict) else written,
+        json_schema_input_type=list[item] | item,
+    )
 
 
 Positive = Field(gt=0)
@@ -131,7 +150,7 @@ Kelvins = Annotated[float, Unit("K")]
 Name = Annotated[str, Field(min_length=1, max_length=80, coerce_numbers_to_str=True)]
 Instant = Annotated[
     int,
-    BeforeValidator(_instant),
+    BeforeValidator(parse_instant),
     PlainSerializer(lambda tai_ns: format_utc(tai_ns, 9 if tai_ns % 10**9 else 0)),
     WithJsonSchema({"type": "string", "examples": ["2026-06-01T10:00:00Z"]}),
 ]

@@ -6,7 +6,6 @@ from devices.spec import InputFile, InputFileOrFolder, Instant, Probability, Sec
 
 class Block(Spec):
     offset_sigma_s: Seconds = 0.0
-    """How far off it may be."""
     share: Probability = 0.0
     start_ns: Instant = 0
     log: InputFile | None = None
@@ -26,7 +25,6 @@ def test_a_block_dumps_what_its_schema_allows(tmp_path):
     assert (block.offset_sigma_s, block.start_ns) == (0.03, 1_780_308_037 * 10**9)
     assert block.model_dump() == written | {"log": str(tmp_path / "a.csv"), "parts": str(tmp_path)}
     jsonschema.validate(block.model_dump(), schema)
-    assert schema["properties"]["offset_sigma"]["description"] == "How far off it may be."
 
 
 @pytest.mark.filterwarnings("ignore:The leap-second list")

@@ -26,6 +26,7 @@ def test_the_json_schema_takes_them_all_and_refuses_a_wrong_key(cli):
             parse_yaml(path.read_text(encoding="utf-8"), Place(path.name, path.parent)).plain(path.parent)
         )
     assert not validator.is_valid({"timekeepers": {"a": {"ocillator": "ocxo"}}})
+    assert validator.schema["properties"]["settle"]["description"].startswith("Errors are scored from")
 
 
 def test_the_starter_passes_and_is_never_overwritten(cli):
