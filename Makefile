@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Two workers and threaded BLAS would fight over the same cores.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test verify lint benchmark
+.PHONY: demo test verify lint benchmark soak wheel
 
 demo: .venv/.runtime
 	$(BIN)/rangelab run first-flight
@@ -22,6 +22,12 @@ lint: .venv/.dev
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks
+
+soak: .venv/.dev
+	$(BIN)/python -m benchmarks.soak
+
+wheel:
+	PYTHON=$(PYTHON) bash .ci/check-wheel
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
