@@ -33,6 +33,8 @@ MAX_ROWS = 1_500_000
 _MOST_SLOTS = 100
 # The centre waits about this long for the rows of a first fix to settle.
 _FIRST_FIX_S = 1.4
+# Its first correction reaches a timekeeper with a receiver about then.
+_FIRST_STEP_S = 1.0
 _DROPOUT = Look(False, "dropout")
 _SEEN = slice(col.VALUES, col.INPUT_WIDTH)
 
@@ -194,6 +196,7 @@ class Route:
             steered = centre.steering.policy != "off" and keeper.steer is not False
             if keeper.receiver and (centre.clock_model != "none" or steered or name == self.scenario.master):
                 times_s = self._ticks_s(1.0)
+                times_s = times_s[times_s >= _FIRST_STEP_S * (centre.clock_model == "none")]
                 times_s = times_s[~self._struck(ReceiverOutage, name, times_s)]
                 rows = own.blank_rows(len(self.description.stations) + clock, -1, times_s)
                 rows[:, own.ARRIVAL] += _delay_s(keeper.link)
@@ -216,13 +219,14 @@ class Route:
         if not live:
             rows[:, own.ARRIVAL] = np.where(self._is_live, rows[:, own.ARRIVAL], rows[:, col.EPOCH])
         tracked, starts = np.zeros((len(times_s), len(self.paths)), bool), []
+        used, epochs_s = rows[:, col.AIRCRAFT] < 0, rows[:, col.EPOCH]
         for aircraft in range(len(self.paths)):
-            for from_s, to_s in self._tracks_s(rows, aircraft):
+            for from_s, last_s in self._tracks_s(rows, aircraft):
+                to_s = last_s + self.scenario.centre.coast_s
                 starts.append(own.blank_rows(col.START, aircraft, np.array([from_s])))
-                tracked[:, aircraft] |= (times_s >= from_s + _FIRST_FIX_S) & (
-                    times_s <= to_s + self.scenario.centre.coast_s
-                )
-        return own.in_order([rows, *starts, *self._keeps]), tracked
+                tracked[:, aircraft] |= (times_s >= from_s + _FIRST_FIX_S) & (times_s <= to_s)
+                used |= (rows[:, col.AIRCRAFT] == aircraft) & (epochs_s >= from_s) & (epochs_s <= to_s)
+        return own.in_order([rows[used], *starts, *self._keeps]), tracked
 
     def seen_at(self, aircraft: int, t_s: float) -> Floats:
         """For each station, what it is giving of an aircraft about then."""

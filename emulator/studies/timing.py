@@ -71,9 +71,14 @@ def _permitted_s(outlook: Outlook, passes: Sequence[Pass], inputs: Sequence[int]
 
 def holdover_s(oscillator: OscillatorSpec, permitted_s: float, frequency: float) -> float:
     """How long after being set its RMS time error stays in bounds, given its frequency error then."""
-    return _largest(
-        lambda t_s: t_s * math.hypot(frequency, oscillator.adev(t_s)) - permitted_s, 1e-3, _YEAR_S
-    )
+    # The Allan deviation forgets a cycle of temperature, but the frequency was learnt at some point of it.
+    thermal = oscillator.temperature_coefficient_per_k * oscillator.temperature_swing_k / math.sqrt(2)
+
+    def excess_s(t_s: float) -> float:
+        cycled = thermal * min(t_s / oscillator.temperature_period_s, 1.0)
+        return t_s * math.hypot(frequency, oscillator.adev(t_s), cycled) - permitted_s
+
+    return _largest(excess_s, 1e-3, _YEAR_S)
 
 
 def _oscillators(permitted_s: float, own: OscillatorSpec | None) -> dict[str, dict[str, float]]:

@@ -1,6 +1,6 @@
 description: Three radars, 150 km apart, and a target that crosses 450 km away.
-duration: 200 s
-settle: 100 s
+duration: 151 s
+settle: 148 s
 origin: {lat: 0 deg, lon: 0 deg}
 propagation: none
 

@@ -84,7 +84,8 @@ class Frozen:
         weighted = np.linalg.solve(believed, by_motion).T
         claimed = np.linalg.inv(weighted @ by_motion + np.diag(1 / _DIFFUSE))
         gain = claimed @ weighted
-        return _determined(claimed, _DIFFUSE) + gain @ (noise - believed) @ gain.T
+        true: Floats = _determined(claimed, _DIFFUSE) + gain @ (noise - believed) @ gain.T
+        return true
 
     def _steady(self, own: Sequence[int]) -> Floats:
         """Doubling: one cycle takes P to Q + F P (I + G P)⁻¹ Fᵀ, and two cycles have the same form."""

@@ -62,6 +62,11 @@ def test_holdover_against_closed_forms():
     white = OscillatorSpec.model_validate({"white_frequency": 1e-9})
     assert holdover_s(white, 1e-7, 0.0) == pytest.approx(1e4, rel=1e-3)
     assert holdover_s(white, 1e-3, 1e-6) == pytest.approx(1e3, rel=1e-3)
+    # Learnt at a random phase of a cycle of amplitude y, the frequency is off by y / sqrt(2) in the long run.
+    thermal = OscillatorSpec.model_validate(
+        {"temperature_coefficient": "1e-8 /K", "temperature_period": "100 s"}
+    )
+    assert holdover_s(thermal, 1e-3, 0.0) == pytest.approx(1e5 * np.sqrt(2), rel=1e-3)
 
 
 def test_a_gap_in_coverage_fails_a_requirement_and_the_track_recovers(small):
@@ -78,6 +83,16 @@ def test_a_gap_in_coverage_fails_a_requirement_and_the_track_recovers(small):
     assert [one["passed"] for one in summary["requirements"]] == [False, True]
     assert [span["reason"] for span in summary["stations"]["east"]["coverage"]] == ["", "dropout", ""]
     assert summary["untracked_share"] == pytest.approx(3.6 / 8, abs=0.03)
+
+
+def test_rows_from_before_a_track_teach_the_filter_nothing(small):
+    blind = [{"kind": "dropout", "station": name, "for": "2 s"} for name in ("main", "west")]
+    changes = SHORT | {"settle": "4 s", "stations.east.errors": {"range": {"white": "3 m"}}}
+    alone, nobody = (
+        emulator.plan(small, overrides=changes | {"faults": faults}).summary["timekeepers"]["east"]["sigma_s"]
+        for faults in (blind, [*blind, blind[0] | {"station": "east"}])
+    )
+    assert alone == pytest.approx(nobody)
 
 
 def test_stations_that_give_no_track_are_said_to(cli, small_file):
