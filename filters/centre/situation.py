@@ -93,7 +93,7 @@ class Situation:
         self.stale = True
 
     def restamp(self, clock: int, from_serial: float, jump_s: float, also: Sequence[float] = ()) -> None:
-        self.clocks[clock].jump_s += jump_s
+        self.clocks[clock].jump_s += float(jump_s)
         self.tracker.restamp(clock, from_serial, jump_s, also)
         self.stale = True
 
