@@ -70,14 +70,28 @@ class Stations:
         stations = self._situation.description.stations
         return stations[source].channels[channel].channel if source < len(stations) else "pulse"
 
+    def _is_rough(self, source: int, channel: int) -> bool:
+        """Whether the samples themselves scatter, judged by third differences, which no flight reaches."""
+        situation, tracker = self._situation, self._situation.tracker
+        rows = tracker.between(situation.now_s - 2, situation.now_s)
+        samples = rows[rows[:, col.SOURCE] == source, col.VALUES + channel]
+        if not situation.is_ground[source] or len(samples) < 10 or not np.isfinite(samples).all():
+            return False
+        # Of white noise, a third difference has 20 times the variance, and a median size of 0.67 sigmas.
+        variance = np.median(np.diff(samples, 3) ** 2) / (20 * 0.67**2)
+        return bool(variance > 4**2 * tracker.model.channels["fresh"][source, channel])
+
     def _check_noise(self) -> None:
         situation = self._situation
         for source, (watch, ratios) in enumerate(
             zip(self._watches, situation.tracker.belief.noise["log_ratio"], strict=True)
         ):
-            # A manoeuvre far beyond the model looks like noise too.
-            if not watch.noisy and ratios.max() > self._noisy_above[source] + math.log(
-                max(1.0, situation.strain / 10)
+            excess = ratios.max() - self._noisy_above[source]
+            # A manoeuvre far beyond the model looks like noise too. But noise also strains the track.
+            if (
+                not watch.noisy
+                and excess > 0
+                and (math.exp(excess) > situation.strain / 10 or self._is_rough(source, ratios.argmax()))
             ):
                 watch.noisy = True
                 detail = (
@@ -161,7 +175,7 @@ class Stations:
             window_s = situation.tracker.window_s
             detail = (
                 f"The measurements of {name} are over {window_s:g} s from the present, and are not used. "
-                "If its link is that slow, lengthen centre.window."
+                "Either its link is that slow (lengthen centre.window), or its clock is over a minute out."
             )
             situation.report("late_data", name, detail, onset_s=onset_s)
             return

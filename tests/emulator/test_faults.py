@@ -75,7 +75,7 @@ def test_correcting_twice_shows_only_when_an_acknowledgement_is_lost():
 
 
 @pytest.mark.parametrize(
-    ("kept", "share"), [("radar", 1.0), ("radar-ridge", 0.5)], ids=["one of two", "alone"]
+    ("kept", "share"), [("radar", 0.9), ("radar-ridge", 0.5)], ids=["one of two", "alone"]
 )
 def test_adapting_to_a_noisy_radar_lowers_the_error(kept, share):
     radars = {
@@ -83,14 +83,20 @@ def test_adapting_to_a_noisy_radar_lowers_the_error(kept, share):
         for name in emulator.load_scenario("station-noise").stations
         if kept not in name
     }
+    changes = radars | {"settle": "55 s"}
+    # Radars' slow errors differ more between seeds than the two centres do, so several are pooled.
     adapted, fixed = (
-        emulator.run("station-noise", overrides=radars | {"settle": "55 s", "centre.adapt_noise": on})
+        [
+            emulator.run("station-noise", seed=seed, overrides=changes | {"centre.adapt_noise": on})
+            for seed in range(1, 6)
+        ]
         for on in (True, False)
     )
-    assert 50 < adapted.events("noise_high", "radar-ridge")[0]["t_s"] < 55
-    assert not fixed.events("noise_high")
-    print(adapted.summary["position_rms_m"], fixed.summary["position_rms_m"])
-    assert adapted.summary["position_rms_m"] < share * fixed.summary["position_rms_m"]
+    assert all(50 < run.events("noise_high", "radar-ridge")[0]["t_s"] < 55 for run in adapted)
+    assert not any(run.events("noise_high") for run in fixed)
+    adapted_m, fixed_m = (sum(run.summary["position_rms_m"] for run in runs) / 5 for runs in (adapted, fixed))
+    print(adapted_m, fixed_m)
+    assert adapted_m < share * fixed_m
 
 
 @pytest.mark.verify
