@@ -25,8 +25,8 @@ from emulator.world.site import Site
 from emulator.world.station import Station
 from scenarios.schema import Scenario
 
-# A master that is further off has jumped, and range time goes on without it until it is mended.
-_MASTER_SLACK_S = 0.003
+# Range time goes on without a master that has jumped. Once steered back to within this, it defines it again.
+_MASTER_SLACK_S = 0.05
 
 
 def _record(spec: PhaseRecordSpec | None) -> PhaseRecord | None:
@@ -191,7 +191,8 @@ class World:
         offsets_s = {name: site.timekeeper.offset_s(t_s) for name, site in self.sites.items()}
         if master_s := offsets_s[self._master]:
             offsets_s = {name: offset_s - master_s for name, offset_s in offsets_s.items()}
-            t_s -= master_s if abs(master_s) < _MASTER_SLACK_S else 0.0
+            if self.sites[self._master].timekeeper.applied and abs(master_s) < _MASTER_SLACK_S:
+                t_s -= master_s
         states = {name: aircraft.state(t_s) for name, aircraft in self._aircraft.items()}
         time_ns = self._start_ns + int(self._env.now)
         messages, self._coverage = self._coverage, []

@@ -15,7 +15,7 @@ from filters.tracking.sweep import CELL_S, REACH_S
 _STREAK = 3
 _GRID_S = 0.25
 _SHIFTS_S = np.arange(1 - REACH_S, REACH_S - 1, _GRID_S)
-_EVIDENCE_S, _STRETCH_SIGMAS = 8.0, 40
+_EVIDENCE_S, _LONG_EVIDENCE_S, _STRETCH_SIGMAS = 8.0, 30.0, 40
 _LEAST_ROWS, _COARSE_ROWS, _FINE_ROWS = 5, 6, 32
 # A filter lags in a manoeuvre, so its past is given this much more variance than it claimed.
 _TRACK_DOUBT = 2.0
@@ -107,9 +107,15 @@ class Aligner:
         times_s = rows[:, col.STAMP] - mean[2 * clock]
         oldest_s, newest_s = tracker.known_span_s(int(rows[-1, col.AIRCRAFT]))
         # For each shift, the latest rows that it would put within the known track.
+        # If no shift has fitted for a while, one must now fit all that while: a bias fits now and then.
+        span_s = (
+            _LONG_EVIDENCE_S
+            if int(rows[-1, col.SOURCE]) in self._situation.rejected_stations
+            else _EVIDENCE_S
+        )
         ends = times_s.searchsorted(newest_s + CELL_S + _SHIFTS_S)
         begins = np.maximum(
-            times_s.searchsorted(oldest_s + _SHIFTS_S), times_s.searchsorted(times_s[ends - 1] - _EVIDENCE_S)
+            times_s.searchsorted(oldest_s + _SHIFTS_S), times_s.searchsorted(times_s[ends - 1] - span_s)
         )
         usable = np.flatnonzero(ends - begins >= _LEAST_ROWS)
         if not len(usable):

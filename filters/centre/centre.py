@@ -9,6 +9,7 @@ from devices.arrays import Floats
 from devices.assumptions import as_assumed
 from devices.description import RangeDescription
 from devices.messages import CENTRE, Comparison, End, Hello, Measurement, Message, Result, Status, Tick, Track
+from filters.centre.accelerometers import Accelerometers
 from filters.centre.aligner import Aligner
 from filters.centre.intake import Intake
 from filters.centre.pointing import Pointing
@@ -40,7 +41,8 @@ class Centre:
         self._intake = Intake(situation)
         self._tracks = Tracks(situation)
         self._aligner = Aligner(situation, self._tracks)
-        self._small_steps = SmallSteps(situation)
+        self._accelerometers = Accelerometers(situation)
+        self._small_steps = SmallSteps(situation, self._accelerometers)
         self._pulses = Pulses(situation)
         self._stations = Stations(situation, self._intake.stations)
         self._timekeeping = Timekeeping(situation)
@@ -128,7 +130,7 @@ class Centre:
         self._tracks.review(self._troubled)
         self._stations.review(settled, used, self._troubled)
         self._pulses.review(settled)
-        if situation.stale:
+        if (self._timed and self._accelerometers.review()) or situation.stale:
             self._small_steps.forget()
         elif self._timed:
             self._small_steps.review(used, sources)

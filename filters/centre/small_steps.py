@@ -11,6 +11,7 @@ import numpy as np
 
 from devices.arrays import Floats, Ints
 from devices.units import format_seconds
+from filters.centre.accelerometers import Accelerometers
 from filters.centre.situation import Situation
 from filters.tracking import rows as col
 from filters.tracking.model import INERTIAL
@@ -23,14 +24,15 @@ _SAME_STEP_S = 10.0
 _SAME_DRIFT_S, _FASTEST_DRIFT = 150.0, 1e-3
 # A track that is younger than this is still finding its errors and its clocks.
 _YOUNG_S = 5.0
-_COARSEST_S = 5e-3
+# Creep is judged below the first of these sigmas, and by the audit state below the second.
+_COARSEST_S, _HELD_S = 5e-3, 2e-5
 # Evidence that could not measure an offset to this is too thin to judge by.
 _THIN_S = 0.02
 
 
 class SmallSteps:
-    def __init__(self, situation: Situation) -> None:
-        self._situation = situation
+    def __init__(self, situation: Situation, accelerometers: Accelerometers) -> None:
+        self._situation, self._accelerometers = situation, accelerometers
         self._membership = np.eye(len(situation.clocks))[situation.clock_of]
         # For each of the last seconds, newest first: score and information by source...
         self._leans = np.zeros((_LEAN_WINDOWS_S[-1], 2, len(situation.clock_of)))
@@ -53,7 +55,8 @@ class SmallSteps:
         has_telemetry = (self._is_inertial[sources]).any()
         weight = max(1.0, situation.strain / (10 if has_telemetry else 0.7)) ** -2
         if found := self._lean(used, sources, weight) or self._creep(weight):
-            self._accept(*found)
+            if not self._accelerometers.take_blame():
+                self._accept(*found)
             self.forget()
 
     def forget(self) -> None:
@@ -95,9 +98,7 @@ class SmallSteps:
         tracker = self._situation.tracker
         mean, covariance = tracker.clocks(time_s, settled=True)
         offsets = np.array([mean[::2], covariance.diagonal()[::2]])
-        if audited := [
-            clock for clock in self._audits if time_s - self._situation.clocks[clock].pulsed_s < 5
-        ]:
+        if audited := [clock for clock in self._audits if offsets[1, clock] < _HELD_S**2]:
             belief, states = tracker.settled(), [self._audits[clock] for clock in audited]
             offsets[:, audited] = belief.mean[states], belief.covariance[states, states]
         return offsets

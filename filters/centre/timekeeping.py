@@ -69,9 +69,11 @@ class Timekeeping:
             return
         old, deputy = situation.clocks[situation.master].name, min(candidates, key=rank)
         added_s, added_frequency = self._steering(situation.clocks[deputy])
+        sigma_s, frequency_sigma = abs(covariance.diagonal()[2 * deputy : 2 * deputy + 2]) ** 0.5
         # A deputy that is on time defines range time as it stands. One that is not must not make it jump.
         on_time = (
-            abs(mean[2 * deputy] + added_s) < _LOCKED_S and abs(mean[2 * deputy + 1] + added_frequency) < 1e-7
+            abs(mean[2 * deputy] + added_s) < _LOCKED_S + 3 * sigma_s
+            and abs(mean[2 * deputy + 1] + added_frequency) < 1e-7 + 3 * frequency_sigma
         )
         anchor = (-added_s, -added_frequency) if on_time else ()
         situation.decide(col.REBASE, deputy, situation.now_s, *anchor)
