@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 import pymap3d
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from devices.arrays import Floats
 from devices.errors import InputError
@@ -90,6 +90,9 @@ def _within(limit_deg: float) -> AfterValidator:
 
 Latitude = Annotated[Radians, _within(90)]
 Longitude = Annotated[Radians, _within(360)]
+Height = Annotated[Metres, Field(ge=-12e3, le=1e6)]
+# No place on the Earth is further from the origin.
+_Offset = Annotated[Metres, Field(ge=-13e6, le=13e6)]
 
 
 class Origin(Spec):
@@ -97,7 +100,7 @@ class Origin(Spec):
 
     lat_rad: Latitude
     lon_rad: Longitude
-    height_m: Metres = 0.0
+    height_m: Height = 0.0
     """Above the ellipsoid."""
     ellipsoid: EllipsoidName = "wgs84"
     """Also that of every site that names none."""
@@ -111,12 +114,12 @@ class Site(Spec):
 
     lat_rad: Latitude | None = None
     lon_rad: Longitude | None = None
-    height_m: Metres | None = None
+    height_m: Height | None = None
     """Above the ellipsoid."""
     ellipsoid: EllipsoidName | None = None
-    east_m: Metres | None = None
-    north_m: Metres | None = None
-    up_m: Metres | None = None
+    east_m: _Offset | None = None
+    north_m: _Offset | None = None
+    up_m: _Offset | None = None
     """Above the plane through the origin, from which the Earth curves away."""
 
     @model_validator(mode="after")

@@ -27,6 +27,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     "navigation": {"white": "30 ns", "slow": {"sigma": "30 ns", "tau": "1000 s"}},
     "ideal": {"white": "1e-12 s"},
 }
+_PLAIN, _NONE = ("gps", "true", "yes", "on"), ("none", "false", "no", "off")
+_NOISE_KEYS = ("sigma", "noise", "jitter", "accuracy", "error", "errors")
 
 
 class ReceiverSpec(ChannelErrors[Seconds]):
@@ -42,14 +44,19 @@ class ReceiverSpec(ChannelErrors[Seconds]):
     @model_validator(mode="before")
     @classmethod
     def _from_preset(cls, written: Any) -> Any:
+        if isinstance(written, dict) and (key := next((k for k in _NOISE_KEYS if k in written), None)):
+            raise KeyMistake(
+                (key,), "unknown key. Give a receiver's errors as in `receiver: {white: 10 ns}`."
+            )
         if not isinstance(written, dict) or (
             written.get("preset") is None and written.keys() & {"white", "fast", "slow"}
         ):
             return written
-        name = str(written.get("preset") or "gnss")
+        name = str(written.get("preset") or "gnss").lower()
+        name = "gnss" if name in _PLAIN else name
         if name not in PRESETS:
             raise KeyMistake((), f"there is no receiver '{name}'. {suggest(name, PRESETS)}")
-        return PRESETS[name] | written
+        return PRESETS[name] | written | ({"preset": name} if written.get("preset") else {})
 
     def sheet(self, jitter_s: float) -> ChannelDescription:
         """The errors of a comparison with a timekeeper whose own pulse has that jitter."""
@@ -60,7 +67,7 @@ class ReceiverSpec(ChannelErrors[Seconds]):
 
 
 def _preset_alone(written: Any) -> Any:
-    if written is False or written == "none":
+    if str(written).lower() in _NONE:
         return None
     return {"preset": "gnss" if written is True else written} if isinstance(written, str | bool) else written
 

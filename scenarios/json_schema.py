@@ -53,6 +53,8 @@ def scenario_schema() -> dict[str, Any]:
     for part in schema["properties"].values():
         if part.get("type") in ("array", "object"):
             part["type"] = [part["type"], "null"]
+        elif "anyOf" in part:
+            part["anyOf"].append({"type": "null"})
     _loosen(schema)
     return schema
 

@@ -1,9 +1,9 @@
 """The `requirements:` of a scenario: the accuracy that `plan` and `campaign` hold it to."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from devices.errors import InputError
 from devices.spec import (
@@ -18,6 +18,7 @@ from devices.spec import (
     Spec,
     Speed,
     key_of,
+    one_or_a_list,
 )
 
 QUANTITIES = {"position": "m", "velocity": "mps", "acceleration": "mps2"}
@@ -75,12 +76,4 @@ class Requirement(Spec):
         return self
 
 
-def _listed(written: Any) -> Any:
-    return [written] if isinstance(written, dict) else written
-
-
-Requirements = Annotated[
-    tuple[Requirement, ...],
-    Field(max_length=200),
-    BeforeValidator(_listed, json_schema_input_type=list[Requirement] | Requirement),
-]
+Requirements = Annotated[tuple[Requirement, ...], Field(max_length=200), one_or_a_list(Requirement)]

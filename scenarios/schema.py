@@ -14,7 +14,7 @@ from devices.faults.receivers import ReceiverFault
 from devices.faults.stations import StationBias
 from devices.geodesy import Origin
 from devices.settings import CentreSettings
-from devices.spec import Instant, KeyMistake, Name, NotNegative, Seconds, Spec
+from devices.spec import Instant, KeyMistake, Name, NotNegative, Seconds, Spec, one_or_a_list
 from devices.stations import AnyStation
 from devices.stations.looks import Conditions
 from devices.timescales import parse_utc
@@ -79,8 +79,8 @@ class Scenario(Spec):
     aircraft: _Aircraft = AircraftSpec()
     """One aircraft, or a list of them with a `name` each."""
     centre: CentreSettings = CentreSettings()
-    faults: Annotated[tuple[AnyFault, ...], Field(max_length=1000)] = ()
-    expect: Annotated[tuple[Expectation, ...], Field(max_length=1000)] = ()
+    faults: Annotated[tuple[AnyFault, ...], Field(max_length=1000), one_or_a_list(AnyFault)] = ()
+    expect: Annotated[tuple[Expectation, ...], Field(max_length=1000), one_or_a_list(Expectation)] = ()
     requirements: Requirements = ()
     """The accuracy that `rangelab plan` and `rangelab campaign` check."""
 

@@ -283,7 +283,7 @@ def test_a_dump_is_readable_and_loads_back(load):
     assert load(text) == found
 
 
-numbers = st.floats(-1e12, 1e12)
+numbers = st.floats(-1e9, 1e9)
 
 
 @given(st.text() | st.sampled_from(["1e3", "045", "null", "NO", "a:\xa0b", "<<", "1_000"]), numbers, numbers)

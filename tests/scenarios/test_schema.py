@@ -62,7 +62,7 @@ MANY = {
         ({"format": 2}, "Upgrade"),
         ({"stations": MANY}, "128"),
         ({"stations.telemetry.rate": "5 kHz"}, "2000"),
-        ({"timekeepers.farm.receiver": "gps"}, "gnss"),
+        ({"timekeepers.farm.receiver": "gnns"}, "gnss"),
         ({"faults": [{"kind": "false_lock", "timekeeper": "lake"}]}, "has no receiver"),
         ({"faults": [{"kind": "dropout", "station": "radar"}]}, "Did you mean 'radar-main'"),
         (
