@@ -87,7 +87,7 @@ def process_table(
     if not len(table):
         raise InputError("there are no measurements to process.")
     description, start_ns, tick_ns = table.description, scenario.start_ns, scenario.centre.tick_ns
-    notes = [*table.notes, *(f"{rows:,} rows were left out: {why}." for why, rows in table.left_out.items())]
+    notes = list(table.notes)
     tick = math.ceil((_first_ns(table, description) - start_ns) / tick_ns)
     if abs(tick * tick_ns) > 86_400 * NS_PER_S:
         notes.append(

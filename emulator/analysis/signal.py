@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from devices.arrays import Floats, Ints
 from devices.errors import InputError
-from emulator.analysis.output import FORMAT, write_columns, write_summary
+from emulator.files import SUMMARY_FORMAT, write_columns, write_summary
 from filters.signal.finite_time import Adaptive, FiniteTimeEstimator, Known, probability_within
 from filters.signal.noise_tracker import Method, NoiseModel, NoiseTracker
 from filters.signal.third_order import ThirdOrderFilter, fit_third_order
@@ -38,7 +38,7 @@ class Analysis:
         columns: dict[str, Floats],
     ) -> "Analysis":
         times_s: Floats = np.arange(len(next(iter(columns.values()))), dtype=float) * step_s
-        summary = {"format": FORMAT, "kind": "signal", "method": method, "step_s": step_s}
+        summary = {"format": SUMMARY_FORMAT, "kind": "signal", "method": method, "step_s": step_s}
         return cls(summary | findings | {"notes": notes}, {"t_s": times_s} | columns)
 
     def write(self, folder: Path) -> None:

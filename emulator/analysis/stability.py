@@ -8,7 +8,7 @@ import yaml
 
 from devices.errors import InputError
 from devices.oscillators import OscillatorSpec
-from emulator.analysis.output import FORMAT, write_columns, write_summary
+from emulator.files import SUMMARY_FORMAT, write_columns, write_summary
 from emulator.report.thinning import thin
 from filters.stability.confidence import NOISE_NAMES
 from filters.stability.deviations import DEVIATIONS, ONE_SIGMA, Row, octaves, stability
@@ -100,7 +100,7 @@ def analyse_stability(
             for row in rows:
                 row["model_adev"] = float(shown.adev(np.array(row["tau_s"])))
     summary = {
-        "format": FORMAT,
+        "format": SUMMARY_FORMAT,
         "kind": "stability",
         "name": record.name,
         "tau0_s": phase.tau0_s,

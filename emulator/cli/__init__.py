@@ -1,9 +1,11 @@
 """The `rangelab` command."""
 
+import _thread
 import logging
 import os
 import pkgutil
 import sys
+import threading
 import warnings
 from importlib import import_module
 from typing import Annotated
@@ -12,6 +14,8 @@ import typer
 
 from devices.errors import RangelabError, RangelabWarning
 from emulator.cli import commands
+
+_INTERRUPTED = 130
 
 
 class _ToTerminal(logging.Handler):
@@ -52,9 +56,25 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
+def _is_interrupt(stop: BaseException | None) -> bool:
+    """Typer turns Ctrl-C into an exit, and a kernel that is returning turns it into a SystemError."""
+    while stop and not isinstance(stop, KeyboardInterrupt):
+        stop = stop.__cause__ or stop.__context__
+    return bool(stop)
+
+
+def _unraisable(lost: "sys.UnraisableHookArgs") -> None:
+    """Ctrl-C is lost if it strikes in a callback, as it often does while compiling: strike again."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 an expectation failed, 2 bad input or a missing device."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments, sys.unraisablehook = sys.argv[1:], _unraisable
     # Matrices here are small: BLAS threads only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logger = logging.getLogger("rangelab")
@@ -64,6 +84,11 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.simplefilter("default", RangelabWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
             build_app(arguments[0] if arguments else None)(arguments, prog_name="rangelab")
+    except (KeyboardInterrupt, SystemExit, SystemError) as stop:
+        if not _is_interrupt(stop):
+            raise
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(_INTERRUPTED)
     except RangelabError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,16 +1,21 @@
-"""The options of the commands that read a clock's record or a column of samples."""
+"""What `stability` and `signal` have in common: the file that they read, and where the result goes."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from devices.errors import InputError, suggest
-from devices.units import parse_quantity
+from emulator.cli.groups import Command, with_groups
+from emulator.cli.options import JsonOption, OutOption, OverwriteOption
+from emulator.cli.table_options import with_table_options
+from emulator.cli.values import choice, positive, seconds_or_zero
+from emulator.folders import output_folder
 
 if TYPE_CHECKING:
     from scenarios.clock_records import ClockRecord
+    from scenarios.series import Series
     from scenarios.tables import TableOptions
 
 
@@ -18,103 +23,136 @@ def text_option(flag: str, metavar: str, text: str, *aliases: str) -> Any:
     return typer.Option(flag, *aliases, metavar=metavar, help=text, show_default=False)
 
 
-RecordArgument = Annotated[
-    Path,
-    typer.Argument(metavar="FILE", help="Phase or frequency readings, a counter's log, or a run's folder."),
-]
-KindOption = Annotated[
-    str | None,
-    text_option("--kind", "phase|frequency", "What the readings are. Phase, unless the file says."),
-]
-Tau0Option = Annotated[
-    str | None,
-    text_option("--tau0", "S", "The interval between readings. From the file's times, or else 1 s."),
-]
-NominalOption = Annotated[
-    str | None, text_option("--nominal", "HZ", "The nominal frequency, for readings in hertz.")
-]
-ColumnOption = Annotated[
-    list[str] | None,
-    text_option(
-        "--column", "HEADING", "The readings' heading, or number from 1. time=HEADING names the times."
-    ),
-]
-UnitOption = Annotated[
-    list[str] | None,
-    text_option("--unit", "UNIT", "The readings' unit, such as ns. time=UNIT gives the times'."),
-]
-ClockOption = Annotated[
-    str | None,
-    text_option("--clock", "NAME", "Which timekeeper, satellite or counter channel.", "--timekeeper"),
-]
-SkipOption = Annotated[
-    str | None, text_option("--skip", "S", "Leave out this much at the start, as a warm-up.")
-]
-WrapOption = Annotated[str | None, text_option("--wrap", "S", "The period at which the phase wraps round.")]
-OutliersOption = Annotated[
-    float | None,
-    typer.Option(
-        "--outliers", metavar="SIGMAS", min=2, help="Take out spikes and jumps of phase beyond this."
-    ),
-]
+def analysis_command(command: Command) -> Command:
+    """For a command that takes `Samples` or a `Record`, and a `Delivery`."""
+    return with_table_options(with_groups(command))
 
 
-def quantity(flag: str, written: str | None, si_unit: str, *, or_zero: bool = False) -> float | None:
-    """A positive value with its unit, or a bare number in `si_unit`."""
-    if written is None:
-        return None
-    try:
-        value = float(written)
-    except ValueError:
-        try:
-            value = parse_quantity(written, si_unit)
-        except InputError as error:
-            raise InputError(f"{flag}: {error}") from None
-    if not (1e-18 < value < 1e18 or (or_zero and value == 0)):
-        raise InputError(f"{flag} must be positive, and of a sensible size; {written} is not.")
-    return value
+def _by_meaning(written: list[str] | None) -> dict[str, str]:
+    """One that names no meaning is that of the readings."""
+    pairs = (each.rpartition("=") for each in written or ())
+    return {meaning.strip().lower() or "value": value.strip() for meaning, _, value in pairs}
 
 
-def choice(flag: str, written: str | None, *choices: str) -> Any:
-    if written is not None and written not in choices:
-        raise InputError(f"{flag} cannot be '{written}'. {suggest(written, choices)}")
-    return written
+@dataclass(frozen=True)
+class Readings:
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, or one number a line.")]
+    table: "TableOptions"
+    columns: Annotated[
+        list[str] | None,
+        text_option(
+            "--column", "HEADING", "The readings' heading, or number from 1. time=HEADING names the times."
+        ),
+    ] = None
+    units: Annotated[
+        list[str] | None,
+        text_option("--unit", "UNIT", "The readings' unit, such as ns. time=UNIT gives the times'."),
+    ] = None
+    tau0: Annotated[
+        str | None,
+        text_option("--tau0", "S", "The interval between readings. From the file's times, or else 1 s."),
+    ] = None
+
+    @property
+    def subject(self) -> str | None:
+        """Whose readings were chosen, in a file that holds several."""
+        return self.table.station
+
+    def _options(self, **headings: str | None) -> "TableOptions":
+        given = {meaning: heading for meaning, heading in headings.items() if heading}
+        return replace(self.table, columns=_by_meaning(self.columns) | given, units=_by_meaning(self.units))
 
 
-def with_columns(
-    table: "TableOptions", columns: list[str] | None, units: list[str] | None, **named: str | None
-) -> "TableOptions":
-    """The options with these columns and units. One that names no meaning is that of the readings."""
+@dataclass(frozen=True)
+class Samples(Readings):
+    """Evenly spaced samples of anything."""
 
-    def by_meaning(written: list[str] | None) -> dict[str, str]:
-        pairs = (each.rpartition("=") for each in written or ())
-        return {meaning.strip().lower() or "value": value.strip() for meaning, _, value in pairs}
+    def read(self, **headings: str | None) -> "Series":
+        """The one column of readings, or else one for each keyword, under its heading if that is given."""
+        from scenarios.series import read_series
 
-    given = {meaning: heading for meaning, heading in named.items() if heading}
-    return replace(table, columns=by_meaning(columns) | given, units=by_meaning(units))
+        meanings = tuple(headings) or ("value",)
+        return read_series(self.file, meanings, self._options(**headings), positive("--tau0", self.tau0, "s"))
 
 
-def read_record(
-    file: Path,
-    table: "TableOptions",
-    *,
-    kind: str | None,
-    tau0: str | None,
-    nominal: str | None,
-    clock: str | None,
-    skip: str | None,
-    wrap: str | None,
-) -> "ClockRecord":
-    from devices.oscillators import PhaseRecordSpec
-    from scenarios.clock_records import read_clock_record
+@dataclass(frozen=True)
+class Record(Readings):
+    """A clock's phase or frequency."""
 
-    spec = PhaseRecordSpec.model_construct(
-        file=file,
-        kind=choice("--kind", kind, "phase", "frequency"),
-        tau0_s=quantity("--tau0", tau0, "s"),
-        nominal_hz=quantity("--nominal", nominal, "Hz"),
-        clock=clock,
-        skip_s=quantity("--skip", skip, "s", or_zero=True) or 0.0,
-        wrap_s=quantity("--wrap", wrap, "s"),
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Phase or frequency readings, a counter's log, or a run's folder."
+        ),
+    ]
+    kind: Annotated[
+        str | None,
+        text_option("--kind", "phase|frequency", "What the readings are. Phase, unless the file says."),
+    ] = None
+    nominal: Annotated[
+        str | None, text_option("--nominal", "HZ", "The nominal frequency, for readings in hertz.")
+    ] = None
+    # Under this name it takes the place of the tables' --station.
+    station: Annotated[
+        str | None,
+        text_option("--clock", "NAME", "Which timekeeper, satellite or counter channel.", "--timekeeper"),
+    ] = None
+    skip: Annotated[
+        str | None, text_option("--skip", "S", "Leave out this much at the start, as a warm-up.")
+    ] = None
+    wrap: Annotated[str | None, text_option("--wrap", "S", "The period at which the phase wraps round.")] = (
+        None
     )
-    return read_clock_record(spec, table)
+    outliers: Annotated[
+        float | None,
+        typer.Option(
+            "--outliers", metavar="SIGMAS", min=2, help="Take out spikes and jumps of phase beyond this."
+        ),
+    ] = None
+
+    @property
+    def subject(self) -> str | None:
+        return self.station
+
+    def read(self) -> "ClockRecord":
+        from devices.oscillators import PhaseRecordSpec
+        from scenarios.clock_records import read_clock_record
+
+        spec = PhaseRecordSpec.model_construct(
+            file=self.file,
+            kind=choice("--kind", self.kind, "phase", "frequency"),
+            tau0_s=positive("--tau0", self.tau0, "s"),
+            nominal_hz=positive("--nominal", self.nominal, "Hz"),
+            clock=self.station,
+            skip_s=seconds_or_zero("--skip", self.skip),
+            wrap_s=positive("--wrap", self.wrap, "s"),
+        )
+        return read_clock_record(spec, self._options())
+
+
+@dataclass(frozen=True)
+class Delivery:
+    out: OutOption = None
+    overwrite: OverwriteOption = False
+    as_json: JsonOption = False
+
+    def deliver(
+        self,
+        method: str,
+        file: Path,
+        summary: dict[str, Any],
+        write: Callable[[Path], object],
+        show: Callable[[dict[str, Any], Path], object],
+    ) -> None:
+        """Write a folder and show the result. With --json, there is a folder only if --out names one."""
+        from emulator.cli.terminal import print_json
+
+        if self.out or not self.as_json:
+            name = f"{method}-{file.resolve().name.partition('.')[0]}"
+            folder = output_folder(self.out, name, overwrite=self.overwrite, inputs=[file])
+            write(folder)
+        if self.as_json:
+            print_json(summary)
+        else:
+            show(summary, folder)
+            print(f"Report: {folder / 'report.html'}")

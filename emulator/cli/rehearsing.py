@@ -10,6 +10,7 @@ from emulator.cli.terminal import conclude, progress
 from emulator.console import open_console
 from emulator.controls import Controls
 from emulator.folders import output_folder
+from emulator.hardware.stopping import interrupt_on_termination
 from emulator.rehearsal import Rehearsal
 from hil.links import CentreLink
 from scenarios.library import load_scenario
@@ -27,6 +28,10 @@ def prepare(scenario: str, overrides: list[str] | None, seed: int | None, flight
     if flight:
         import json
 
+        if not flight.is_file():
+            raise InputError(
+                f"--flight: there is no file {flight}. Give a flight log, such as a GPX or CSV file."
+            )
         # The scenario's limits were set for its own flight.
         log = {"kind": "log", "file": str(flight.resolve()), "move_range": True}
         changes[:0] = ["aircraft=null", f"aircraft={json.dumps(log, ensure_ascii=False)}", "expect=[]"]
@@ -46,7 +51,7 @@ def rehearse(
 ) -> None:
     scenario = rehearsal.scenario
     controls = Controls(scenario, speed)
-    with connect() as link:
+    with interrupt_on_termination(), connect() as link:
         folder = output_folder(out, scenario.name, overwrite=overwrite)
         with (
             open_console(

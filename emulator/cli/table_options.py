@@ -1,13 +1,13 @@
 """The options of every command that reads users' tables."""
 
 import inspect
-from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
 
 import typer
 
 from devices.errors import InputError
+from emulator.cli.groups import Command, with_parameters
 
 
 def _option(name: str, flag: str, metavar: str, text: str, kind: Any = str) -> inspect.Parameter:
@@ -46,7 +46,7 @@ def _pairs(flag: str, written: list[str] | None) -> dict[str, str]:
     return pairs
 
 
-def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_table_options(command: Command) -> Command:
     """Put the options in place of a command's parameter `table`, which gets them as one `TableOptions`."""
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "table"]
     added = [option for option in _OPTIONS if option.name not in {parameter.name for parameter in own}]
@@ -59,6 +59,4 @@ def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
         given |= {name: _pairs(name[:-1], given[name]) for name in _PAIRS if name in given}
         command(**arguments, table=TableOptions(**given))
 
-    vars(with_options)["__signature__"] = inspect.Signature([*own, *added])
-    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
-    return with_options
+    return with_parameters(with_options, [*own, *added])

@@ -1,16 +1,19 @@
-"""What a run shows in the terminal: its progress, and its summary."""
+"""What commands show in the terminal: progress, tables and summaries."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import msgspec
 import typer
 
 from devices.events import ALARMS
 from devices.units import format_seconds
-from emulator.outputs import Outcome
+from emulator.files import to_json
+
+if TYPE_CHECKING:
+    from emulator.outputs import Outcome
+    from emulator.studies.study import Study
 
 _MOST_EVENTS = 12
 
@@ -31,7 +34,7 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], object] | N
 
 
 def print_json(value: Any) -> None:
-    print(msgspec.json.format(msgspec.json.encode(value), indent=1).decode())
+    print(to_json(value))
 
 
 def print_table(rows: Iterable[Sequence[str]], indent: str = "  ") -> None:
@@ -40,6 +43,14 @@ def print_table(rows: Iterable[Sequence[str]], indent: str = "  ") -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_lines(*lines: str) -> None:
+    print_table(([line] for line in lines), "")
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    print_lines(*(f"Note: {note}" for note in notes))
 
 
 def print_expectations(checks: Iterable[dict[str, Any]], indent: str = "  ") -> None:
@@ -72,13 +83,13 @@ def _timekeeper_rows(timekeepers: dict[str, dict[str, Any]]) -> Iterator[list[st
         yield [name, entry.get("state", ""), *figures]
 
 
-def print_summary(outcome: Outcome) -> None:
+def print_summary(outcome: "Outcome") -> None:
     summary, counts = outcome.summary, outcome.summary["measurements"]
     checks = summary["expectations"]
     verdict = (
         f", {sum(check['passed'] for check in checks)} of {len(checks)} expectations met" if checks else ""
     )
-    print_table([[f"{summary['name']}: {summary['duration_s']:g} s, seed {summary['seed']}{verdict}"]], "")
+    print_lines(f"{summary['name']}: {summary['duration_s']:g} s, seed {summary['seed']}{verdict}")
     lines = []
     if summary.get("position_rms_m") is not None:
         worst, nees = summary["position_worst_m"], summary["position_nees"]
@@ -124,16 +135,27 @@ def print_summary(outcome: Outcome) -> None:
         print()
         print_expectations(checks)
     print()
-    print_table(([f"Note: {note}"] for note in summary["notes"]), "")
+    print_notes(summary["notes"])
     if outcome.folder:
         print(f"Report: {outcome.folder / 'report.html'}")
 
 
-def conclude(outcome: Outcome, as_json: bool) -> None:
+def conclude(outcome: "Outcome", as_json: bool) -> None:
     """Print the result, and exit with status 1 if an expectation failed."""
     if as_json:
         print_json(outcome.summary)
     else:
         print_summary(outcome)
     if not outcome.passed:
+        raise typer.Exit(1)
+
+
+def conclude_study(study: "Study", as_json: bool, show: Callable[[dict[str, Any]], None]) -> None:
+    """Print a plan or a campaign, and exit with status 1 if it failed."""
+    if as_json:
+        print_json(study.summary)
+    else:
+        show(study.summary)
+        print(f"Report: {study.folder}/report.html")
+    if not study.passed:
         raise typer.Exit(1)

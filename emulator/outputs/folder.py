@@ -1,5 +1,7 @@
 """The output folder of a run, written as it goes and finished however it ends."""
 
+import logging
+import shlex
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -84,6 +86,10 @@ class Outputs:
             # The first failure is the one to tell of. The report can wait for `rangelab report`.
             with suppress(OSError, RangelabError):
                 self._finish(report=False)
+            if self._folder and self._summary.has_begun:
+                logging.getLogger("rangelab").info(
+                    f"What ran so far is kept. To see it: rangelab report {shlex.quote(str(self._folder))}"
+                )
 
     def _finish(self, report: bool) -> None:
         for observer in self.observers:

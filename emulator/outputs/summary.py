@@ -11,6 +11,7 @@ import numpy as np
 from devices.messages import Clocks, Coverage, End, Event, Health, Hello, Measurement, Message, Result, Truth
 from emulator.outputs import measures as m
 from emulator.outputs.checks import Checks
+from emulator.outputs.remarks import remarks
 from emulator.outputs.series import Stretch
 from scenarios.schema import Scenario
 
@@ -51,6 +52,10 @@ class Summary:
         self._last: dict[type, Any] = {}
         self._arrived = self._hellos = self._points = self._unlisted = 0
         self._now_ns, self._ending, self._ended = scenario.start_ns, False, False
+
+    @property
+    def has_begun(self) -> bool:
+        return self._now_ns > self._scenario.start_ns
 
     def _seconds(self, time_ns: int) -> float:
         return (time_ns - self._scenario.start_ns) / 1e9
@@ -142,10 +147,6 @@ class Summary:
             notes.append(
                 f"The run stopped after {self._seconds(self._now_ns):.1f} s of {scenario.duration_s:g} s."
             )
-        elif scenario.stations and not self._points:
-            notes.append(
-                "No track was made. That takes a radar, or stations whose lines of sight or ranges cross."
-            )
         if self._hellos > 1:
             notes.append(
                 "The centre was restarted: its counts begin there, and `arrived` covers the whole run."
@@ -182,7 +183,9 @@ class Summary:
             "notes": notes,
         }
         verdicts = self._checks.verdicts(summary)
-        if not self._ended:
+        if self._ended:
+            notes += remarks(scenario, summary, tracked=self._points > 0)
+        else:
             unjudged = {"measured": "not judged, since the run stopped", "passed": False, "value": None}
             verdicts = [verdict | unjudged for verdict in verdicts]
         summary["expectations"] = verdicts

@@ -42,8 +42,12 @@ class _Table:
         path.write_text(",".join(columns) + "\n", encoding="utf-8")
 
     def _append(self, form: str, *columns: Any) -> None:
-        with self._path.open("a", encoding="utf-8") as file:
-            file.write("".join([form % row for row in zip(*columns, strict=True)]))
+        try:
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write("".join([form % row for row in zip(*columns, strict=True)]))
+        except OSError as error:
+            error.filename = str(self._path)  # A full disk does not say which file met it.
+            raise
 
 
 class TrackTable(_Table):

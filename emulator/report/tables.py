@@ -58,7 +58,7 @@ def _parse(lines: list[str], fields: list[tuple[str, Any]], places: list[int]) -
             return np.loadtxt(lines, **options)
         except ValueError:  # Empty cells need this slower way.
             numeric = [place for place, (_, kind) in zip(places, fields, strict=True) if kind is float]
-            converters = dict.fromkeys(numeric, lambda cell: float(cell or "nan"))
+            converters: Any = dict.fromkeys(numeric, lambda cell: float(cell or "nan"))
             return np.loadtxt(lines, converters=converters, **options)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from devices.arrays import Floats
 from devices.errors import InputError
-from emulator.analysis.output import write_columns, write_summary
+from emulator.files import write_columns, write_summary
 from emulator.folders import output_folder
 from emulator.rehearsal import Rehearsal
 from emulator.studies import statistics, workers

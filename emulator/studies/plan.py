@@ -11,7 +11,7 @@ from devices.arrays import Floats
 from devices.errors import InputError
 from devices.faults.receivers import ReceiverOutage
 from devices.faults.stations import Dropout
-from emulator.analysis.output import write_columns, write_summary
+from emulator.files import write_columns, write_summary
 from emulator.folders import output_folder
 from emulator.studies.layouts import choose_sites, rank_layouts, sites_of, with_layout
 from emulator.studies.maps import MapSpec, accuracy_map

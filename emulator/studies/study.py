@@ -8,14 +8,12 @@ from typing import Any
 import msgspec
 
 from devices.arrays import Floats
-from emulator.analysis.output import to_json
-
-FORMAT = 1
+from emulator.files import SUMMARY_FORMAT, to_json
 
 
 def summary_of(kind: str, name: str, parts: dict[str, Any]) -> dict[str, Any]:
     """As it reads back from summary.json: plain values, with None for what is not finite."""
-    heading = {"format": FORMAT, "kind": kind, "name": name, "version": version("rangelab")}
+    heading = {"format": SUMMARY_FORMAT, "kind": kind, "name": name, "version": version("rangelab")}
     summary: dict[str, Any] = msgspec.json.decode(to_json(heading | parts))
     return summary
 

@@ -10,10 +10,10 @@ _MOST_FAILURES = 20
 
 
 def _show(summary: dict[str, Any]) -> None:
-    from emulator.cli.terminal import print_expectations, print_table
+    from emulator.cli.terminal import print_expectations, print_lines, print_notes, print_table
     from emulator.report.campaign import headline, variant_table
 
-    print_table([[f"{summary['name']}: {headline(summary)}"]], "")
+    print_lines(f"{summary['name']}: {headline(summary)}")
     columns, rows = variant_table(summary)
     print_table([columns, *rows])
     if len(summary["variants"]) == 1 and (verdicts := summary["variants"][0]["requirements"]):
@@ -22,9 +22,9 @@ def _show(summary: dict[str, Any]) -> None:
     lines = [f"FAIL: {line}" for line in summary["failures"][:_MOST_FAILURES]]
     if (more := len(summary["failures"]) - _MOST_FAILURES) > 0:
         lines.append(f"and {more} more")
-    lines += [f"Note: {note}" for note in summary["notes"]]
-    print()
-    print_table(([line] for line in [*lines, f"Worst run: {summary['worst']['command']}"]), "")
+    print_lines("", *lines)
+    print_notes(summary["notes"])
+    print_lines(f"Worst run: {summary['worst']['command']}")
 
 
 def command(
@@ -47,7 +47,7 @@ def command(
     as_json: o.JsonOption = False,
 ) -> None:
     """Rehearse with many seeds and swept values. The same --out resumes. Exits with 1 if a limit fails."""
-    from emulator.cli.terminal import print_json, progress
+    from emulator.cli.terminal import conclude_study, progress
     from emulator.studies.campaign import Campaign
 
     campaign = Campaign(scenario, runs, sweep or (), overrides or (), seed)
@@ -55,10 +55,4 @@ def command(
         study = campaign.run(
             write=True, out=out, overwrite=overwrite, jobs=jobs, scheduler=scheduler, on_progress=on_progress
         )
-    if as_json:
-        print_json(study.summary)
-    else:
-        _show(study.summary)
-        print(f"Report: {study.folder}/report.html")
-    if not study.passed:
-        raise typer.Exit(1)
+    conclude_study(study, as_json, _show)

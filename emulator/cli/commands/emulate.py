@@ -1,5 +1,6 @@
 """`rangelab emulate`: a virtual instrument on a serial port."""
 
+import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from devices.errors import InputError
+from devices.timescales import GPS_EPOCH_NS, parse_utc, to_utc
 from emulator.cli.options import JsonOption
+from emulator.cli.values import quantity, seconds_or_for_ever
 
 if TYPE_CHECKING:
     from hil.twins.rig import Rig
@@ -83,10 +86,6 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run the virtual twin of an instrument on a serial port or a pseudo-terminal."""
-    import json
-
-    from devices.timescales import GPS_EPOCH_NS, parse_utc, to_utc
-    from emulator.hardware.arguments import duration_option, quantity_option
     from emulator.hardware.emulating import Emulation
     from emulator.hardware.readout import counted
 
@@ -98,10 +97,10 @@ def command(
         pulses=pulses,
         oscillator=oscillator,
         faults=faults or [],
-        offset_s=quantity_option("--offset", offset, "s"),
-        frequency=quantity_option("--frequency", frequency, ""),
+        offset_s=quantity("--offset", offset, "s"),
+        frequency=quantity("--frequency", frequency, ""),
         gain=gain,
-        lag_s=quantity_option("--lag", lag, "s"),
+        lag_s=quantity("--lag", lag, "s"),
         place=_place(position),
         start_ns=start_ns,
         speed=speed,
@@ -128,7 +127,7 @@ def command(
                 flush=True,
             )
 
-    rig = emulation.run(duration_option("--duration", duration), ready)
+    rig = emulation.run(seconds_or_for_ever("--duration", duration), ready)
     ran_s = rig.twins[0][0].now_s
     if as_json:
         print(json.dumps({"duration_s": ran_s, "counts": rig.counts}))

@@ -9,8 +9,9 @@ import typer
 
 from devices.errors import InputError
 from devices.timescales import NS_PER_S, format_calendar, format_utc, from_unix_ns, parse_utc
-from devices.units import format_seconds, parse_quantity
+from devices.units import format_seconds
 from emulator.cli.options import JsonOption, OverwriteOption
+from emulator.cli.values import quantity
 
 if TYPE_CHECKING:
     from hil.protocols.irig import Frame
@@ -20,14 +21,6 @@ command = typer.Typer(
     help="Write and read IRIG-B time code as WAV.", no_args_is_help=True, rich_markup_mode=None
 )
 WavArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A WAV file.")]
-
-
-def _quantity(option: str, written: str, si_unit: str, bare_unit: str) -> float:
-    """A quantity, where a bare number is in `bare_unit`."""
-    try:
-        return parse_quantity(f"{written} {bare_unit}" if written[-1:].isdigit() else written, si_unit)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 @command.command()
@@ -56,16 +49,16 @@ def write(
     if file.exists() and not overwrite:
         raise InputError(f"{file} exists. Choose another name, or add --overwrite.")
     start_ns = parse_utc(start) if start else from_unix_ns(int(time.time()) * NS_PER_S)
-    duration_s = _quantity("--duration", duration, "s", "s")
+    duration_s = quantity("--duration", duration, "s", "s")
     generator = Generator(
         signal=signal,
-        rate_hz=round(_quantity("--rate", rate, "Hz", "Hz")),
+        rate_hz=round(quantity("--rate", rate, "Hz", "Hz")),
         expression=expression,
-        zone_s=round(_quantity("--zone", zone, "s", "h")),
+        zone_s=round(quantity("--zone", zone, "s", "h")),
         summer=summer,
         quality=quality,
         inverted=invert,
-        rate_error=_quantity("--rate-error", rate_error, "", "" if "e" in rate_error.lower() else "ppm"),
+        rate_error=quantity("--rate-error", rate_error, "", "" if "e" in rate_error.lower() else "ppm"),
         snr_db=snr,
         seed=seed,
     )

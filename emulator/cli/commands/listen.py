@@ -1,5 +1,6 @@
 """`rangelab listen`: decode a receiver or a counter, live or from a file."""
 
+import json
 import math
 import os
 import sys
@@ -11,12 +12,12 @@ from typing import Annotated
 import typer
 
 from devices.errors import InputError, suggest
+from devices.timescales import to_utc
 from emulator.cli.options import OverwriteOption
+from emulator.cli.values import instant, seconds_or_for_ever
 
 
 def _list_ports(as_json: bool) -> None:
-    import json
-
     from hil.drivers.port import list_ports
 
     ports = list_ports()
@@ -65,8 +66,6 @@ def command(
     """Decode a time receiver or a counter, on a port or from a file."""
     if source is None:
         return _list_ports(as_json)
-    from devices.timescales import parse_utc, to_utc
-    from emulator.hardware.arguments import duration_option
     from emulator.hardware.listening import Follower, decode_file
     from emulator.hardware.readout import Readout
     from hil.captures import CaptureWriter
@@ -83,8 +82,10 @@ def command(
         )
     if parity.upper() not in ("N", "E", "O") or (parity.upper() != "N" and not baud):
         raise InputError("--parity is N, E or O, and goes with --baud.")
-    make_decoder = partial(Decoder, to_utc(parse_utc(pivot)) if pivot else None, checksums=checksums)
-    duration_s, timeout_s = duration_option("--duration", duration), duration_option("--timeout", timeout)
+    pivot_ns = instant("--pivot", pivot)
+    make_decoder = partial(Decoder, None if pivot_ns is None else to_utc(pivot_ns), checksums=checksums)
+    duration_s = seconds_or_for_ever("--duration", duration)
+    timeout_s = seconds_or_for_ever("--timeout", timeout)
     path = Path(source)
     if source == "-" or path.is_file() or path.is_fifo():
         if record or pulses or duration:

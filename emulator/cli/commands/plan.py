@@ -10,10 +10,10 @@ _MOST_LAYOUTS = 5
 
 
 def _show(summary: dict[str, Any]) -> None:
-    from emulator.cli.terminal import print_expectations, print_table
+    from emulator.cli.terminal import print_expectations, print_lines, print_notes, print_table
     from emulator.report.plan import headline, layout_table, method_table, timing_table
 
-    print_table([[f"{summary['name']}: {headline(summary)}"]], "")
+    print_lines(f"{summary['name']}: {headline(summary)}")
     heading, budget = method_table(summary, "budget")
     tables = [method_table(summary), (["By cause", *heading[1:]], budget), timing_table(summary)]
     tables = tables if summary["position_rms_m"] else []
@@ -27,7 +27,7 @@ def _show(summary: dict[str, Any]) -> None:
         print()
         print_expectations(summary["requirements"])
     print()
-    print_table(([f"Note: {note}"] for note in summary["notes"]), "")
+    print_notes(summary["notes"])
 
 
 def _map_option(name: str, metavar: str, words: str) -> Any:
@@ -64,7 +64,7 @@ def command(
     as_json: o.JsonOption = False,
 ) -> None:
     """Predict the accuracy, and how good the clocks must be. Exits with 1 if a requirement fails."""
-    from emulator.cli.terminal import print_json
+    from emulator.cli.terminal import conclude_study
     from emulator.studies.plan import plan
 
     given = {"height": height, "speed": speed, "heading": heading, "width": width, "cells": cells}
@@ -79,10 +79,4 @@ def command(
         out=out or True,
         overwrite=overwrite,
     )
-    if as_json:
-        print_json(study.summary)
-    else:
-        _show(study.summary)
-        print(f"Report: {study.folder}/report.html")
-    if not study.passed:
-        raise typer.Exit(1)
+    conclude_study(study, as_json, _show)

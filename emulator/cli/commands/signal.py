@@ -6,33 +6,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from devices.errors import InputError
-from emulator.cli import record_options as record
-from emulator.cli.options import JsonOption, OutOption, OverwriteOption
-from emulator.cli.record_options import choice, quantity, text_option
-from emulator.cli.table_options import with_table_options
-from emulator.folders import output_folder
+from emulator.cli.record_options import Delivery, Readings, Record, Samples, analysis_command, text_option
+from emulator.cli.values import choice, positive, seconds_or_zero
 
 if TYPE_CHECKING:
     from devices.oscillators import OscillatorSpec
     from emulator.analysis.signal import Analysis
-    from scenarios.series import Series
 
 command = typer.Typer(
     help="Run a signal method on a column of your own data.", no_args_is_help=True, rich_markup_mode=None
 )
 
 
-def _positive(value: float | None) -> float | None:
+def _check_positive(value: float | None) -> float | None:
     if value is not None and not 1e-30 < value < 1e30:
         raise typer.BadParameter("it must be a positive number.")
     return value
 
 
 def _number(flag: str, text: str) -> Any:
-    return typer.Option(flag, metavar="X", help=text, callback=_positive)
+    return typer.Option(flag, metavar="X", help=text, callback=_check_positive)
 
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A table, or one number a line.")]
 Period = Annotated[float | None, _number("--period", "Unwrap at this period. Angles with a unit need none.")]
 Back = Annotated[str | None, text_option("--back", "S", "Interpolate too, this long after each instant.")]
 Ahead = Annotated[str | None, text_option("--ahead", "S", "Predict too, this far ahead.")]
@@ -45,49 +40,33 @@ Components = Annotated[
 Input = Annotated[str | None, text_option("--input", "HEADING", "The column of the commands.")]
 
 
-def _seconds(flag: str, written: str | None) -> float:
-    return quantity(flag, written, "s", or_zero=True) or 0.0
+def _show(summary: dict[str, Any], folder: Path) -> None:
+    from emulator.cli.terminal import print_lines, print_notes
+    from emulator.report.signal import findings
 
-
-def _read(file: Path, table: Any, tau0: str | None, meanings: tuple[str, ...] = ("value",)) -> "Series":
-    from scenarios.series import read_series
-
-    return read_series(file, meanings, table, quantity("--tau0", tau0, "s"))
-
-
-def _finish(
-    analysis: "Analysis", file: Path, of: str | None, out: Path | None, overwrite: bool, as_json: bool
-) -> None:
-    from emulator.analysis.output import to_json
-    from emulator.report.signal import findings, write_signal_report
-
-    summary = analysis.summary
-    summary["name"] = f"{of} in {file.resolve().name}" if of else file.resolve().name
-    if out or not as_json:
-        folder = output_folder(
-            out,
-            f"{summary['method']}-{file.resolve().name.partition('.')[0]}",
-            overwrite=overwrite,
-            inputs=[file],
-        )
-        analysis.write(folder)
-        report = write_signal_report(folder)
-    if as_json:
-        print(to_json(summary))
-        return
     verdict, figures = findings(summary)
-    print(f"{summary['name']}: {verdict.text}\n")
-    for figure in figures:
-        print(f"  {figure.label:<31}{figure.value}{f'  ({figure.note})' if figure.note else ''}")
-    print("", *(f"Note: {note}" for note in summary["notes"]), sep="\n")
-    print(f"Estimates: {folder / 'estimates.csv'}\nReport: {report}")
+    rows = [f"  {one.label:<31}{one.value}{f'  ({one.note})' if one.note else ''}" for one in figures]
+    print_lines(f"{summary['name']}: {verdict.text}", "", *rows, "")
+    print_notes(summary["notes"])
+    print(f"Estimates: {folder / 'estimates.csv'}")
+
+
+def _finish(analysis: "Analysis", readings: Readings, delivery: Delivery) -> None:
+    from emulator.report.signal import write_signal_report
+
+    def write(folder: Path) -> None:
+        analysis.write(folder)
+        write_signal_report(folder)
+
+    summary, name = analysis.summary, readings.file.resolve().name
+    summary["name"] = f"{readings.subject} in {name}" if readings.subject else name
+    delivery.deliver(summary["method"], readings.file, summary, write, _show)
 
 
 @command.command("third-order")
-@with_table_options
+@analysis_command
 def third_order(
-    file: File,
-    columns: record.ColumnOption = None,
+    samples: Samples,
     alpha: Annotated[
         float | None, typer.Option("--alpha", help="The error's correlation between samples.")
     ] = None,
@@ -101,26 +80,21 @@ def third_order(
         str | None, text_option("--coast", "S", "Predict this far past the last sample.")
     ] = None,
     period: Period = None,
-    tau0: record.Tau0Option = None,
-    units: record.UnitOption = None,
-    out: OutOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
-    table: Any = None,
+    *,
+    delivery: Delivery,
 ) -> None:
     """One channel's value, rate and acceleration. Parameters not given are fitted."""
     from emulator.analysis import signal
 
-    series = _read(file, record.with_columns(table, columns, units), tau0)
     analysis = signal.third_order(
-        series,
+        samples.read(),
         alpha=alpha,
         signal_sigma=signal_sigma,
         noise_sigma=noise_sigma,
-        coast_s=_seconds("--coast", coast),
+        coast_s=seconds_or_zero("--coast", coast),
         period=period,
     )
-    _finish(analysis, file, table.station, out, overwrite, as_json)
+    _finish(analysis, samples, delivery)
 
 
 def _limits(written: str | None) -> tuple[float, float] | None:
@@ -136,10 +110,9 @@ def _limits(written: str | None) -> tuple[float, float] | None:
 
 
 @command.command("finite-time")
-@with_table_options
+@analysis_command
 def finite_time(
-    file: File,
-    columns: record.ColumnOption = None,
+    samples: Samples,
     length: Length = 10,
     feedback: Annotated[
         bool, typer.Option("--feedback", help="Use earlier estimates, not earlier samples.")
@@ -166,33 +139,29 @@ def finite_time(
         str | None, text_option("--limit", "LOW,HIGH", "Give the chance of being within these.")
     ] = None,
     period: Period = None,
-    tau0: record.Tau0Option = None,
-    units: record.UnitOption = None,
-    out: OutOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
-    table: Any = None,
+    *,
+    delivery: Delivery,
 ) -> None:
     """Filter, interpolate and predict a stationary signal."""
     from emulator.analysis import signal
 
     analysis = signal.finite_time(
-        _read(file, record.with_columns(table, columns, units), tau0),
+        samples.read(),
         length=length,
         feedback=feedback,
         components=components,
         signal_sigma=signal_sigma,
-        signal_tau_s=quantity("--signal-tau", signal_tau, "s"),
-        signal_period_s=quantity("--signal-period", signal_period, "s"),
+        signal_tau_s=positive("--signal-tau", signal_tau, "s"),
+        signal_period_s=positive("--signal-period", signal_period, "s"),
         noise_sigma=noise_sigma,
-        noise_tau_s=quantity("--noise-tau", noise_tau, "s"),
-        memory_s=quantity("--memory", memory, "s"),
-        back_s=_seconds("--back", back),
-        ahead_s=_seconds("--ahead", ahead),
+        noise_tau_s=positive("--noise-tau", noise_tau, "s"),
+        memory_s=positive("--memory", memory, "s"),
+        back_s=seconds_or_zero("--back", back),
+        ahead_s=seconds_or_zero("--ahead", ahead),
         limits=_limits(limit),
         period=period,
     )
-    _finish(analysis, file, table.station, out, overwrite, as_json)
+    _finish(analysis, samples, delivery)
 
 
 def _oscillator(written: str | None) -> "OscillatorSpec | None":
@@ -211,9 +180,9 @@ def _oscillator(written: str | None) -> "OscillatorSpec | None":
 
 
 @command.command("clock-phase")
-@with_table_options
+@analysis_command
 def clock_phase(
-    file: record.RecordArgument,
+    record: Record,
     ahead: Ahead = None,
     back: Back = None,
     limit: Annotated[
@@ -225,43 +194,29 @@ def clock_phase(
     ] = None,
     length: Length = 300,
     components: Components = None,
-    kind: record.KindOption = None,
-    tau0: record.Tau0Option = None,
-    nominal: record.NominalOption = None,
-    outliers: record.OutliersOption = None,
-    columns: record.ColumnOption = None,
-    units: record.UnitOption = None,
-    station: record.ClockOption = None,
-    skip: record.SkipOption = None,
-    wrap: record.WrapOption = None,
-    out: OutOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
-    table: Any = None,
+    *,
+    delivery: Delivery,
 ) -> None:
     """Finite-time estimation of a clock's phase, and how long it will hold a limit."""
     from emulator.analysis.clock_phase import clock_phase
 
-    options = record.with_columns(table, columns, units)
     analysis = clock_phase(
-        record.read_record(
-            file, options, kind=kind, tau0=tau0, nominal=nominal, clock=station, skip=skip, wrap=wrap
-        ),
+        record.read(),
         oscillator=_oscillator(oscillator),
         length=length,
         components=components,
-        back_s=_seconds("--back", back),
-        ahead_s=_seconds("--ahead", ahead),
-        limit_s=quantity("--limit", limit, "s"),
-        outliers=outliers,
+        back_s=seconds_or_zero("--back", back),
+        ahead_s=seconds_or_zero("--ahead", ahead),
+        limit_s=positive("--limit", limit, "s"),
+        outliers=record.outliers,
     )
-    _finish(analysis, file, station, out, overwrite, as_json)
+    _finish(analysis, record, delivery)
 
 
 @command.command("instrumental")
-@with_table_options
+@analysis_command
 def instrumental(
-    file: File,
+    samples: Samples,
     input_column: Input = None,
     output_column: Annotated[
         str | None, text_option("--output", "HEADING", "The column of the response.")
@@ -278,20 +233,14 @@ def instrumental(
         float, typer.Option("--forgetting", help="For the running estimate, as 0.998.")
     ] = 1.0,
     period: Period = None,
-    tau0: record.Tau0Option = None,
-    columns: record.ColumnOption = None,
-    units: record.UnitOption = None,
-    out: OutOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
-    table: Any = None,
+    *,
+    delivery: Delivery,
 ) -> None:
     """Identify a servo, or any linear plant, from its input and output."""
     from emulator.analysis import plants
 
-    options = record.with_columns(table, columns, units, input=input_column, output=output_column)
     analysis = plants.instrumental(
-        _read(file, options, tau0, ("input", "output")),
+        samples.read(input=input_column, output=output_column),
         poles=poles,
         terms=terms,
         delay=delay,
@@ -299,42 +248,28 @@ def instrumental(
         forgetting=forgetting,
         period=period,
     )
-    _finish(analysis, file, table.station, out, overwrite, as_json)
+    _finish(analysis, samples, delivery)
 
 
 @command.command("steering")
-@with_table_options
+@analysis_command
 def steering(
-    file: File,
+    samples: Samples,
     input_column: Input = None,
     phase_column: Annotated[str | None, text_option("--phase", "HEADING", "The column of the phase.")] = None,
-    tau0: record.Tau0Option = None,
-    columns: record.ColumnOption = None,
-    units: record.UnitOption = None,
-    out: OutOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
-    table: Any = None,
+    *,
+    delivery: Delivery,
 ) -> None:
     """Identify an oscillator's steering gain and lag from its commands and phase."""
     from emulator.analysis import plants
 
-    options = record.with_columns(table, columns, units, input=input_column, phase=phase_column)
-    _finish(
-        plants.steering(_read(file, options, tau0, ("input", "phase"))),
-        file,
-        table.station,
-        out,
-        overwrite,
-        as_json,
-    )
+    _finish(plants.steering(samples.read(input=input_column, phase=phase_column)), samples, delivery)
 
 
 @command.command("noise-power")
-@with_table_options
+@analysis_command
 def noise_power(
-    file: File,
-    columns: record.ColumnOption = None,
+    samples: Samples,
     nominal_sigma: Annotated[
         float | None, _number("--nominal-sigma", "The data sheet's sigma. By default the record's usual one.")
     ] = None,
@@ -347,23 +282,19 @@ def noise_power(
         str, typer.Option("--update", metavar="quadrature|paper|grid", help="The filter.")
     ] = "quadrature",
     period: Period = None,
-    tau0: record.Tau0Option = None,
-    units: record.UnitOption = None,
-    out: OutOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
-    table: Any = None,
+    *,
+    delivery: Delivery,
 ) -> None:
     """Follow a channel's noise, and say when it rises."""
     from emulator.analysis import signal
 
     analysis = signal.noise_power(
-        _read(file, record.with_columns(table, columns, units), tau0),
+        samples.read(),
         nominal_sigma=nominal_sigma,
         spread=spread,
-        tau_s=quantity("--tau", tau, "s"),
+        tau_s=positive("--tau", tau, "s"),
         factor=factor,
         update=choice("--update", update, "quadrature", "paper", "grid"),
         period=period,
     )
-    _finish(analysis, file, table.station, out, overwrite, as_json)
+    _finish(analysis, samples, delivery)

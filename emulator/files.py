@@ -1,4 +1,4 @@
-"""The files of an analysis's output folder."""
+"""summary.json and tables of numbers, as every command writes them."""
 
 import csv
 import math
@@ -10,13 +10,15 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-FORMAT = 1
+SUMMARY_FORMAT = 1
 _ROWS_AT_ONCE = 20_000
 
 
-def to_json(summary: Mapping[str, Any]) -> str:
+def to_json(value: Any) -> str:
     """Strict JSON: what is not finite becomes null."""
-    return msgspec.json.format(msgspec.json.encode(summary, enc_hook=lambda value: value.tolist())).decode()
+    return msgspec.json.format(
+        msgspec.json.encode(value, enc_hook=lambda array: array.tolist()), indent=1
+    ).decode()
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:

@@ -1,0 +1,40 @@
+"""Notes on what in a scenario came to nothing, so that an empty figure or a quiet run is never a riddle."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from scenarios.schema import Scenario
+
+# A track is confirmed over its first second or two.
+_SHORTEST_TRACK_S = 2.0
+
+
+def _no_track(summary: dict[str, Any]) -> str:
+    if not summary["measurements"]["arrived"]:
+        return "No track was made, since no measurement reached the centre."
+    if 0 <= summary["duration_s"] < _SHORTEST_TRACK_S:
+        return f"No track was made. Starting one takes up to {_SHORTEST_TRACK_S:g} s of measurements."
+    return "No track was made. That takes a radar, or stations whose lines of sight or ranges cross well."
+
+
+def _blind_stations(stations: dict[str, dict[str, Any]]) -> Iterator[str]:
+    for name, entry in stations.items():
+        if entry["coverage"] and not any(span["tracking"] for span in entry["coverage"]):
+            longest = max(entry["coverage"], key=lambda span: span["to_s"] - span["from_s"])
+            yield f"{name} never had the aircraft: {longest['reason']}."
+
+
+def remarks(scenario: Scenario, summary: dict[str, Any], *, tracked: bool) -> Iterator[str]:
+    """For a run that came to its end."""
+    end_s = summary["duration_s"]
+    yield from _blind_stations(summary["stations"])
+    if scenario.stations and not tracked:
+        yield _no_track(summary)
+    if summary["kind"] == "process":
+        return
+    if scenario.scored_from_s > end_s:
+        yield f"Nothing was scored: the run ended before `settle`, at {scenario.scored_from_s:g} s."
+    if unreached := [fault.kind for fault in scenario.faults if fault.at_s > end_s]:
+        yield f"The run ended at {end_s:g} s, before these faults: {', '.join(dict.fromkeys(unreached))}."
+    if scenario.requirements:
+        yield "`requirements` are for `rangelab plan` and `rangelab campaign`. One run is held to `expect`."
