@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Two workers and threaded BLAS would fight over the same cores.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test verify lint benchmark soak wheel
+.PHONY: demo test verify lint benchmark soak wheel promises
 
 demo: .venv/.runtime
 	$(BIN)/rangelab run first-flight
@@ -25,6 +25,10 @@ benchmark: .venv/.dev
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak
+
+# Adds new public names, flags, keys and columns to the list that later releases must keep.
+promises: .venv/.dev
+	RANGELAB_PROMISE=1 $(BIN)/pytest tests/compatibility/test_promises.py
 
 wheel:
 	PYTHON=$(PYTHON) bash .ci/check-wheel
