@@ -106,9 +106,9 @@ def run():
     assert len(batches) > 0.97 * RATE_HZ * SECONDS
     counts, tally = free_running(hello, batches, end)
     assert counts.keys() == {"sent", "received"}, counts
-    assert tally["received"] == len(batches) and not tally["late"] and tally["used"] > 0.98 * len(batches), (
-        tally
-    )
+    assert tally["received"] == len(batches) and not tally["late"], tally
+    # Some of the first second's go to starting the track.
+    assert tally["no_track"] < RATE_HZ and tally["used"] > 0.999 * (len(batches) - tally["no_track"]), tally
 
     ours_s, bare_s = [], []
     with connect(link="zmq") as link, echo() as round_trip:

@@ -24,9 +24,12 @@ HISTORY_CELLS = round(REACH_S / CELL_S) + 40
 HISTORY_WIDTH = 19
 # A track for output: the nine of the state, their sigmas, three covariances of position, and 1 if it exists.
 TRACK_WIDTH = 22
+# Marks are further checkpoints among the newest rows. At high rates nearly every row is a few places late.
+MARKS, _ROWS_A_MARK = 8, 8
 
 CURSOR = np.dtype(
-    [(name, "i8") for name in ("count", "serial", "cell", "settled")] + [("head_s", "f8"), ("dirty_s", "f8")]
+    [(name, "i8") for name in ("count", "serial", "cell", "settled", "unmarked")]
+    + [("head_s", "f8"), ("dirty_s", "f8")]
 )
 
 
@@ -37,6 +40,9 @@ class Store(NamedTuple):
     keys_s: Floats
     """For each clock, the offset by which its rows are put in order."""
     checkpoints: Floats
+    marks: Floats
+    marks_s: Floats
+    """The epoch of the last row in each mark. It is minus infinity for a free one."""
     history: Floats
     tracks: Floats
     block: Floats
@@ -125,7 +131,31 @@ def _checkpoint_until(belief: Belief, store: Store, time_s: float) -> None:
                     belief.mean[at + part],
                     belief.covariance[at + part, at + part],
                 )
-    cursor.cell = last
+    cursor.cell, cursor.unmarked = last, 0
+
+
+@leaf_kernel
+def _mark(belief: Belief, store: Store, time_s: float) -> None:
+    oldest = 0
+    for mark in range(MARKS):
+        oldest = mark if store.marks_s[mark] < store.marks_s[oldest] else oldest
+    _copy(belief.whole, store.marks[oldest])
+    store.marks_s[oldest], store.cursor[0].unmarked = time_s, 0
+
+
+@leaf_kernel
+def _go_back(belief: Belief, store: Store) -> None:
+    """Restore the last checkpoint or mark before `dirty_s`."""
+    cursor = store.cursor[0]
+    cursor.cell = max(min(last_cell(cursor.dirty_s), cursor.cell), cursor.settled)
+    cursor.head_s, cursor.unmarked = cell_end_s(cursor.cell), 0
+    saved = store.checkpoints[cursor.cell % len(store.checkpoints)]
+    for mark in range(MARKS):
+        if store.marks_s[mark] >= cursor.dirty_s:
+            store.marks_s[mark] = -math.inf
+        elif store.marks_s[mark] > cursor.head_s:
+            cursor.head_s, saved = store.marks_s[mark], store.marks[mark]
+    _copy(saved, belief.whole)
 
 
 @leaf_kernel
@@ -160,13 +190,18 @@ def sweep(
     for place in range(len(arrived)):
         doubtful += _insert(model, store, arrived[place], now_s)
     if cursor.dirty_s <= cursor.head_s:
-        cursor.cell = max(min(last_cell(cursor.dirty_s), cursor.cell), cursor.settled)
-        cursor.head_s = cell_end_s(cursor.cell)
-        _copy(store.checkpoints[cursor.cell % len(store.checkpoints)], belief.whole)
+        _go_back(belief, store)
     place = rows_until(rows[: cursor.count], cursor.head_s)
     while place < cursor.count and rows[place, col.EPOCH] <= now_s:
         row = rows[place]
         _checkpoint_until(belief, store, row[col.EPOCH])
+        if (
+            cursor.unmarked >= _ROWS_A_MARK
+            and place > max(cursor.count - MARKS * _ROWS_A_MARK, 0)
+            and rows[place - 1, col.EPOCH] < row[col.EPOCH]
+        ):
+            _mark(belief, store, rows[place - 1, col.EPOCH])
+        cursor.unmarked += 1
         if row[col.SOURCE] < 0:
             decide(model, belief, row, innovation.spare)
             row[col.VERDICT] = col.USED

@@ -42,6 +42,8 @@ class Tracker:
             cursor=np.zeros(1, kernels.CURSOR),
             keys_s=np.zeros(len(model.clocks)),
             checkpoints=np.zeros((checkpoints, len(self.belief.whole))),
+            marks=np.zeros((kernels.MARKS, len(self.belief.whole))),
+            marks_s=np.zeros(kernels.MARKS),
             history=np.full((aircraft, kernels.HISTORY_CELLS, kernels.HISTORY_WIDTH), np.nan),
             tracks=np.zeros((aircraft, kernels.TRACK_WIDTH)),
             block=np.zeros((10, 9)),
@@ -58,7 +60,8 @@ class Tracker:
         cell = kernels.last_cell(now_s - self.window_s)
         self.belief.whole[:] = prior_belief(self.model, self._first_master, kernels.cell_end_s(cell)).whole
         self._store.checkpoints[:] = self.belief.whole
-        self._store.cursor[0] = 0, 0, cell, cell, kernels.cell_end_s(cell), math.inf
+        self._store.marks_s[:] = -math.inf
+        self._store.cursor[0] = 0, 0, cell, cell, 0, kernels.cell_end_s(cell), math.inf
         self._count = 0
 
     @property

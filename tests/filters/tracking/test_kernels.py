@@ -61,3 +61,16 @@ def test_the_filter_agrees_with_filterpy():
     assert np.abs((tracker.belief.mean[dense.place >= 0] - theirs) / sigmas).max() < 0.3
     assert np.abs(tracker.belief.mean[:3] - theirs[:3]).max() < 0.05
     assert (tracker.belief.covariance == tracker.belief.covariance.T).all()
+
+
+def test_dense_rows_a_few_places_late_give_the_same_bits():
+    recorded = peers.record(peers.sortie(36, 6))
+    rows, end_s = recorded.rows, recorded.rows[-1, col.STAMP] + 0.5
+    whole, piecemeal = Tracker(recorded.description), Tracker(recorded.description)
+    whole.advance(np.vstack([recorded.start, rows]), end_s)
+    piecemeal.advance(recorded.start[None], recorded.start[col.STAMP])
+    arrivals_s = rows[:, col.STAMP] + np.random.default_rng(1).exponential(0.02, len(rows))
+    for place in arrivals_s.argsort():
+        piecemeal.advance(rows[place : place + 1], arrivals_s[place])
+    piecemeal.advance(rows[:0], end_s)
+    np.testing.assert_array_equal(piecemeal.belief.whole, whole.belief.whole)
