@@ -141,7 +141,7 @@ def build_model(description: RangeDescription) -> Model:
             "Use fewer stations, or give them fewer `fast`, `slow`, `bias` and `scale` errors."
         )
     # Rows of whole vector registers are much quicker to update.
-    priors = np.array(states.priors + [(0.0, math.inf)] * (-len(states.priors) % 4))
+    priors = np.array(states.priors + [(0.0, math.inf)] * (-len(states.priors) % 8))
     model = ("none", "linear", "quadratic").index(centre.clock_model)
     quick_clocks = clocks["tau_s"].any() or (sources["transmitter"] >= 0).any()
     limits = centre.motion.sigma_mps2, centre.motion.tau_s, centre.gate or 1e12, 0.0 if quick_clocks else 0.5

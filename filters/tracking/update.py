@@ -84,16 +84,19 @@ def apply_update(mean: Floats, covariance: Floats, count: int, innovation: Innov
         for state in range(size):
             gain[state] *= scale
             mean[state] += gain[state] * whitened
-    # Three channels a pass: a large covariance is bound by memory, not by arithmetic.
+    for unused in range(count, count + -count % 3):
+        for state in range(size):
+            innovation.gains[unused, state] = 0.0
+    # Three channels and two rows a pass (the size is even): a large covariance is bound by memory.
     for first in range(0, count, 3):
         one, two, three = innovation.gains[first], innovation.gains[first + 1], innovation.gains[first + 2]
-        for state in range(size):
-            row = covariance[state]
-            by_one = one[state]
-            by_two = two[state] if first + 1 < count else 0.0
-            by_three = three[state] if first + 2 < count else 0.0
+        for state in range(0, size, 2):
+            upper, a, b, c = covariance[state], one[state], two[state], three[state]
+            lower, d, e, f = covariance[state + 1], one[state + 1], two[state + 1], three[state + 1]
             for other in range(size):
-                row[other] = row[other] - by_one * one[other] - by_two * two[other] - by_three * three[other]
+                x, y, z = one[other], two[other], three[other]
+                upper[other] = upper[other] - a * x - b * y - c * z
+                lower[other] = lower[other] - d * x - e * y - f * z
 
 
 @leaf_kernel
