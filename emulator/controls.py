@@ -2,13 +2,15 @@
 
 import math
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from devices.errors import InputError
 from devices.faults import AnyFault
 from devices.faults.base import Fault
 from devices.spec import Spec
+from hil.pacing import Pacer, checked_speed
 from scenarios.loading import load_model
 from scenarios.schema import Scenario
 
@@ -27,9 +29,7 @@ class Controls:
         self._lock = threading.Lock()
         self._waiting: list[Fault] = []
         self._injected = 0
-        self.hardware = False
-        self.set_speed(speed)
-        self.hardware = hardware
+        self.speed, self.hardware = checked_speed(speed), hardware
 
     @property
     def paused(self) -> bool:
@@ -51,9 +51,14 @@ class Controls:
     def set_speed(self, speed: float) -> None:
         """Times the wall clock; infinite for as fast as can be."""
         self._check_free()
-        if not speed > 0:
-            raise InputError(f"the speed must be above zero, not {speed}.")
-        self.speed = speed
+        self.speed = checked_speed(speed)
+
+    def keep_real_time(self) -> None:
+        """Real instruments have joined: hold a steady pace from now on."""
+        self.hardware = True
+        if math.isinf(self.speed):
+            self.speed = 1.0
+        self.resume()
 
     def inject(self, fault: Mapping[str, Any]) -> None:
         """Add a fault, written as in a scenario. It strikes at once, unless its `at` is later."""
@@ -72,9 +77,16 @@ class Controls:
             faults, self._waiting = self._waiting, []
         return faults
 
-    def wait_while_paused(self) -> bool:
-        """Returns whether it had to wait."""
-        was_paused = self.paused
-        while was_paused and not self._running.wait(0.1):
-            pass
-        return was_paused
+    def hold_back(self, pacer: Pacer, t_s: float, idle: Callable[[float], object] = time.sleep) -> None:
+        """Wait until the run may reach `t_s`. Call it even flat out, so that the pacer knows where it is."""
+        if self.paused:
+            while not self._running.wait(0.1):  # In slices, so that Ctrl-C is prompt on every platform.
+                pass
+            pacer.resume()
+
+        def idle_and_heed(timeout_s: float) -> None:
+            idle(timeout_s)
+            pacer.set_speed(self.speed)
+
+        pacer.set_speed(self.speed)
+        pacer.wait_until(t_s, idle_and_heed)

@@ -1,6 +1,7 @@
 """A rehearsal: the world and the centre, tick by tick."""
 
 import math
+import time
 from collections.abc import Callable, Iterable
 from itertools import count
 from pathlib import Path
@@ -105,20 +106,14 @@ class Rehearsal:
         ticks = max(1, math.floor(self.scenario.duration_s * 1e9 / tick_ns + 1e-6))
         ticks_a_second = round(1e9 / tick_ns)
         pacer, early = Pacer(controls.speed), list[Message]()
+        idle = (lambda timeout_s: early.extend(link.poll(timeout_s))) if free_running else time.sleep
         self._hello(link, watching, start_ns)
         self.hardware.start(controls.speed)
         pacer.wait_until(0.0)
         for tick in range(1, ticks + 1):
             elapsed_ns, last = tick * tick_ns, tick == ticks
             now_ns = start_ns + elapsed_ns
-            if controls.wait_while_paused():
-                pacer.resume()
-            if controls.speed < math.inf or pacer.speed < math.inf:
-                pacer.set_speed(controls.speed)
-                if free_running:
-                    pacer.wait_until(elapsed_ns / 1e9, lambda timeout_s: early.extend(link.poll(timeout_s)))
-                else:
-                    pacer.wait_until(elapsed_ns / 1e9)
+            controls.hold_back(pacer, elapsed_ns / 1e9, idle)
             if early:
                 watching.observe("out", now_ns - tick_ns, early.copy())
                 world.deliver(early)

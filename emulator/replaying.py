@@ -142,10 +142,7 @@ class Replay:
                     batch.append(message)
                     ended = isinstance(message, End)
                 if direction == "in" and isinstance(message, Hello | Tick | End):
-                    if controls.wait_while_paused():
-                        pacer.resume()
-                    pacer.set_speed(controls.speed)
-                    pacer.wait_until((time_ns - scenario.start_ns) / 1e9)
+                    controls.hold_back(pacer, (time_ns - scenario.start_ns) / 1e9)
                     watching.observe("in", time_ns, batch)
                     answers, batch, closed_ns = link.exchange(batch), [], time_ns
                     watching.observe("out", time_ns, answers)

@@ -10,6 +10,12 @@ LATE_S = 0.01
 _LONGEST_WAIT_S = 0.1
 
 
+def checked_speed(speed: float) -> float:
+    if not speed > 0:
+        raise InputError(f"the speed must be above zero, not {speed}.")
+    return speed
+
+
 class Pacer:
     """Runs `speed` times as fast as the wall clock; at infinity it never waits.
 
@@ -17,19 +23,16 @@ class Pacer:
     """
 
     def __init__(self, speed: float = 1.0) -> None:
-        self.speed = math.nan
+        self.speed = checked_speed(speed)
         self._t_s = 0.0
         self._anchor: tuple[float, float] | None = None
         self._waits = self._late = 0
         self._total_s = self._worst_s = 0.0
-        self.set_speed(speed)
 
     def set_speed(self, speed: float) -> None:
         """Change pace from where the run now is."""
-        if not speed > 0:
-            raise InputError(f"the speed must be above zero, not {speed}.")
         if speed != self.speed:
-            self.speed = speed
+            self.speed = checked_speed(speed)
             self.resume()
 
     def resume(self) -> None:

@@ -1,6 +1,5 @@
 """All the instruments of one run: met before it, started with it, and put back after it."""
 
-import math
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -137,7 +136,7 @@ class Hardware:
     def attached(self, folder: Path | None, controls: Controls, extras: dict[str, Any]) -> Iterator[None]:
         """However the run ends, the instruments are put back and `extras` gets their part of the summary."""
         if self.is_real:
-            controls.speed, controls.hardware = controls.speed if controls.speed < math.inf else 1.0, True
+            controls.keep_real_time()
         with ExitStack() as files:
             try:
                 if self.racks:

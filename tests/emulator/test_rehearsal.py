@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import subprocess
 import sys
 import time
@@ -10,8 +11,12 @@ import pytest
 import emulator
 from devices.events import ALARMS
 from devices.messages import Hello, Measurement, encode
+from emulator.controls import Controls
+from emulator.logic import connect
 from emulator.recording import Recording
+from emulator.rehearsal import Rehearsal
 from hil.links.child import free_address
+from hil.pacing import Pacer
 
 SHORT = {"duration": "12 s"}
 SHORT_FLAGS = ("--set", "duration=12 s")
@@ -101,6 +106,23 @@ def test_a_stall_is_reported_and_changes_nothing(short, tmp_path):
     emulator.run(overrides=SHORT | start, out=tmp_path / "b")
     assert stalled.summary["pacing"]["worst_lateness_s"] > 0.4
     assert (tmp_path / "a/track.csv").read_text() == (tmp_path / "b/track.csv").read_text()
+
+
+def test_a_run_that_has_gone_flat_out_is_paced_from_where_it_is(monkeypatch):
+    slept_s = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: sum(slept_s))
+    monkeypatch.setattr(time, "sleep", lambda interval_s: slept_s.append(max(interval_s, 1e-6)))
+    rehearsal = Rehearsal(emulator.load_scenario("first-flight", SHORT))
+    controls = Controls(rehearsal.scenario)
+    rehearsal.run(connect(), controls=controls, on_progress=lambda t_s: t_s == 10 and controls.set_speed(1))
+    assert sum(slept_s) == pytest.approx(2, abs=0.01)
+
+
+def test_a_new_speed_cuts_short_a_long_wait():
+    controls, pacer = Controls(emulator.load_scenario("first-flight"), 1e-6), Pacer()
+    controls.hold_back(pacer, 0.0)
+    controls.hold_back(pacer, 0.1, lambda _: controls.set_speed(math.inf))
+    assert pacer.speed == math.inf
 
 
 def test_free_running_loses_nothing(cli):
