@@ -10,8 +10,8 @@ from emulator.cli.terminal import conclude, progress
 from emulator.console import open_console
 from emulator.controls import Controls
 from emulator.folders import output_folder
-from emulator.hardware.stopping import interrupt_on_termination
 from emulator.rehearsal import Rehearsal
+from emulator.stopping import interrupt_on_termination
 from hil.links import CentreLink
 from scenarios.library import load_scenario
 

@@ -21,8 +21,8 @@ from emulator.hardware.logbook import Logbook
 from emulator.hardware.rack import Measured, Rack
 from emulator.hardware.sites import MeasuredTimekeeper, RackSite
 from emulator.hardware.steering import Steerer
-from emulator.hardware.stopping import interrupt_on_termination
 from emulator.hardware.wiring import build_rig, open_rack
+from emulator.stopping import interrupt_on_termination
 from emulator.world.network import Network
 from emulator.world.site import Site
 from hil.twins.rig import Rig

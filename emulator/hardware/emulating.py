@@ -14,7 +14,7 @@ from devices.faults.timekeepers import TimekeeperFault
 from devices.oscillators import Oscillator, OscillatorField, OscillatorSpec
 from devices.spec import Spec
 from devices.timescales import NS_PER_S, from_unix_ns
-from emulator.hardware.stopping import stop_requests
+from emulator.stopping import stop_requests
 from hil.drivers.polling import WallClock
 from hil.twins import TWINS
 from hil.twins.rig import Rig
@@ -94,7 +94,7 @@ class Emulation:
                 rig.write_pulses(self.pulses)
             ready(rig)
             end_s = duration_s + (clock() if self.start_ns is None else 1)
-            while not stop.is_set() and (now_s := clock()) < end_s:
+            while not stop.requested and (now_s := clock()) < end_s:
                 rig.poll(now_s)
                 rig.wait(max(0.004 / self.speed, 0.001))
         return rig

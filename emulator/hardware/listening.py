@@ -2,13 +2,14 @@
 
 import io
 import math
+import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 
 from devices.errors import DeviceError, InputError
 from emulator.hardware.readout import Readout
-from emulator.hardware.stopping import stop_requests
+from emulator.stopping import stop_requests
 from hil.captures import read_capture
 from hil.drivers.base import Driver, DriverEvent, Notice, Steered
 from hil.drivers.polling import Threads, WallClock
@@ -57,14 +58,15 @@ class Follower:
             closing(self._readout),
             closing(Threads(self._drivers, clock)) as threads,
         ):
-            while self._shown < count and clock() < duration_s and not stop.wait(_ROUND_S):
+            while self._shown < count and clock() < duration_s and not stop.requested:
+                time.sleep(_ROUND_S)
                 threads.advance(clock())
                 self._watch(clock())
                 self._drain(count)
                 state = self._driver.identity if self._driver.connected else "waiting"
                 self._readout.status(f"{self._driver.port.name}: {state}", self._dropped())
         self._drain(count)
-        if not self._shown and not stop.is_set():
+        if not self._shown and not stop.requested:
             raise self._driver.problem or self._nothing()
         driver = self._driver
         self._readout.sum_up(

@@ -15,10 +15,13 @@ from devices.arrays import Floats
 from devices.errors import InputError
 from emulator.files import write_columns, write_summary
 from emulator.folders import output_folder
+from emulator.pools import spread
 from emulator.rehearsal import Rehearsal
-from emulator.studies import statistics, workers
+from emulator.studies import statistics
+from emulator.studies.cluster import cluster_client, on_cluster
 from emulator.studies.ledger import Ledger, can_resume
-from emulator.studies.runs import POINTS, Job, Record, as_json, digest, files_of
+from emulator.studies.runs import POINTS, Job, Record, died, fly
+from emulator.studies.shipping import as_json, digest, files_of
 from emulator.studies.study import Study, summary_of, unmet
 from emulator.studies.sweeps import Sweep, as_settings, settings_of, sweep_axes, variants_of
 from emulator.studies.verdicts import limits_of, points_s
@@ -95,7 +98,7 @@ class Campaign:
                 "--jobs is a number of local processes from 1 up, and cannot go with --scheduler."
             )
         with ExitStack() as stack:
-            client = stack.enter_context(workers.cluster(scheduler)) if scheduler else None
+            client = stack.enter_context(cluster_client(scheduler)) if scheduler else None
             folder, ledger = self._open(out, overwrite) if write else (None, Ledger(None, "", resume=False))
             waiting = [job for job in self.jobs if not ledger.has(job.variant, job.seed)]
             if (done := len(self.jobs) - len(waiting)) or ledger.damaged:
@@ -103,11 +106,7 @@ class Campaign:
                     f"Resuming: {done} of {len(self.jobs)} runs are saved already"
                     + (f"; unreadable lines: {ledger.damaged}." if ledger.damaged else ".")
                 )
-            lines = (
-                workers.on_cluster(waiting, self._files, client)
-                if client
-                else workers.on_this_machine(waiting, jobs or workers.cores())
-            )
+            lines = on_cluster(waiting, self._files, client) if client else spread(fly, waiting, jobs, died)
             try:
                 with closing(lines):
                     for count, line in enumerate(lines, done + 1):

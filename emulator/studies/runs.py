@@ -1,12 +1,8 @@
-"""One run of a campaign, in a form that can be sent to another process or machine."""
+"""One run of a campaign, and its record."""
 
-import hashlib
-import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgspec
@@ -14,7 +10,9 @@ import numpy as np
 
 from devices.errors import RangelabError, RangelabWarning
 from emulator.outputs.series import Series, Stretch
+from emulator.pools import DIED
 from emulator.rehearsal import Rehearsal
+from emulator.studies.shipping import Files, unpacked
 from emulator.studies.verdicts import Limit, points_s
 from filters.centre import Centre
 from hil.links import LocalLink
@@ -26,8 +24,6 @@ POINTS = 100
 _ONE_AT_A_TIME = threading.Lock()
 
 Record = dict[str, Any]
-Files = Mapping[str, Mapping[str, bytes]]
-"""For each path that a scenario names, the files there by their path from its parent."""
 
 
 class Job(NamedTuple):
@@ -36,55 +32,6 @@ class Job(NamedTuple):
     scenario: bytes
     """As JSON."""
     limits: tuple[Limit, ...]
-
-    def failed(self, error: str) -> Record:
-        return {"variant": self.variant, "seed": self.seed, "error": error}
-
-
-def as_json(scenario: Scenario) -> bytes:
-    return msgspec.json.encode(scenario.model_dump(mode="json", exclude_unset=True, exclude={"seed"}))
-
-
-def _paths(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, dict | list | tuple) or hasattr(type(value), "model_fields"):
-        parts = value if isinstance(value, list | tuple) else dict(value).values()
-        for part in parts:
-            yield from _paths(part)
-
-
-def files_of(scenarios: list[Scenario]) -> Files:
-    return {
-        str(path): {
-            file.relative_to(path.parent).as_posix(): file.read_bytes()
-            for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
-            if file.is_file()
-        }
-        for path in sorted(set(_paths(scenarios)))
-    }
-
-
-def digest(parts: Any) -> str:
-    return hashlib.sha256(msgspec.msgpack.encode(parts)).hexdigest()[:24]
-
-
-@cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="rangelab-")
-
-
-def _unpacked(scenario: bytes, files: Files) -> bytes:
-    """The scenario with its paths turned to copies, which last as long as this process."""
-    for path, contents in files.items():
-        folder = Path(_scratch().name, digest(contents))
-        if not folder.is_dir():
-            for name, content in contents.items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / name).write_bytes(content)
-        theirs, ours = (msgspec.json.encode(str(one)) for one in (path, folder / Path(path).name))
-        scenario = scenario.replace(theirs, ours)
-    return scenario
 
 
 @lru_cache(maxsize=8)
@@ -116,7 +63,7 @@ class _Samples:
 
 
 def _fly(job: Job, files: Files) -> Record:
-    rehearsal = Rehearsal(load_scenario(_loaded(_unpacked(job.scenario, files)), seed=job.seed))
+    rehearsal = Rehearsal(load_scenario(_loaded(unpacked(job.scenario, files)), seed=job.seed))
     samples = _Samples(rehearsal.scenario, job.limits)
     series = Series(rehearsal.description, [samples.add])
     summary = rehearsal.run(LocalLink(Centre), observers=[series]).summary
@@ -138,14 +85,21 @@ def _fly(job: Job, files: Files) -> Record:
     }
 
 
+def _failed(job: Job, error: str) -> bytes:
+    return msgspec.json.encode({"variant": job.variant, "seed": job.seed, "error": error})
+
+
+def died(job: Job) -> bytes:
+    """The record of a run that took its process with it."""
+    return _failed(job, DIED)
+
+
 def fly(job: Job, files: Files | None = None) -> bytes:
     """The run's record as a line of JSON. Whatever goes wrong in it is recorded, and ends no other."""
     try:
         # Warnings were given once, on loading.
         with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=RangelabWarning):
-            record = _fly(job, files or {})
+            return msgspec.json.encode(_fly(job, files or {}))
     except Exception as error:
-        record = job.failed(
-            str(error) if isinstance(error, RangelabError) else f"{type(error).__name__}: {error}"
-        )
-    return msgspec.json.encode(record)
+        why = str(error) if isinstance(error, RangelabError) else f"{type(error).__name__}: {error}"
+        return _failed(job, why)

@@ -235,16 +235,19 @@ def test_the_loop_settles_against_twins_that_keep_their_own_time(cli, tmp_path, 
 
 
 @pytest.mark.verify
-def test_real_instruments_refuse_a_fast_run_and_are_put_back_when_it_is_ended(cli, tmp_path):
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGHUP])
+def test_real_instruments_refuse_a_fast_run_and_are_put_back_when_it_is_ended(cli, tmp_path, how):
     name = write(tmp_path, {"instrument": "csac", "port": "a", "steer": True, "counter": "b"}, 600)
     commands = tmp_path / "out" / "commands.csv"
     with emulating("csac", "--port", "a", "--with", "ticc=b", "--offset", "5 us"):
         assert "too slow for 20 times" in cli("bench", name, "--speed", 20).err
-        with started("bench", name, "--out", "out") as bench:
+        with started(
+            "bench", name, "--out", "out", preexec_fn=lambda: signal.signal(how, signal.SIG_DFL)
+        ) as bench:
             while not (commands.exists() and "!FA-" in commands.read_text()):
                 assert bench.poll() is None
                 time.sleep(0.1)
-            bench.send_signal(signal.SIGTERM)
+            bench.send_signal(how)
             bench.wait(20)
         with serial.Serial("a", 57_600, timeout=10) as port:
             port.write(b"!F?\r\n")

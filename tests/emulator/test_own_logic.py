@@ -86,6 +86,21 @@ def test_a_folder_of_scenarios_with_junit(cli, tmp_path):
     assert cli("test", "suite/idle.yml").status == 2
 
 
+def test_a_case_that_kills_its_worker_is_named_and_ends_no_other(cli, tmp_path):
+    (tmp_path / "frail.py").write_text(
+        "import os\nclass Logic:\n"
+        "    def __init__(self, description): description.centre.gate or os._exit(1)\n"
+        "    def handle(self, message): pass\n"
+    )
+    for name, gate in zip("abcd", (5, 5, 0, 5), strict=True):
+        changes = {"extends": str(PULSES), "centre": {"gate": gate}, "expect": [{"no_event": "alarm"}]}
+        (tmp_path / f"{name}.yaml").write_text(json.dumps(changes | SHORT))
+    done = cli("test", ".", "--logic", "frail.py:Logic", "--jobs", 2, "--json")
+    statuses = [(run["name"], run["status"]) for run in json.loads(done.out)["runs"]]
+    assert statuses == [("a", "passed"), ("b", "passed"), ("c", "error"), ("d", "passed")]
+    assert done.status == 1
+
+
 def test_a_failure_reads_well_in_pytest():
     with pytest.raises(
         AssertionError, match=r"Worst offset, 30 to 120 s: expected at most 1 ns, measured 5.* µs \(site\)"

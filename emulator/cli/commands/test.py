@@ -41,7 +41,8 @@ def command(
     from devices.errors import InputError
     from emulator.cli.terminal import print_expectations, print_json, print_table
     from emulator.folders import free_folder, output_folder
-    from emulator.suite import Case, check_cases, find_scenarios, write_junit
+    from emulator.junit import write_junit
+    from emulator.suite import Case, check_cases, find_scenarios
     from scenarios.library import load_scenario
 
     scenarios = [load_scenario(path, overrides or (), seed) for path in find_scenarios(paths or ())]

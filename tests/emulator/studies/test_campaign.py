@@ -129,7 +129,7 @@ def test_mistakes_are_named_and_leave_nothing_behind(cli, small_file, tmp_path, 
 
 @pytest.mark.verify
 def test_a_scheduler_that_does_not_answer_is_named(cli, small_file, monkeypatch):
-    monkeypatch.setattr("emulator.studies.workers._CONNECT_S", 1)
+    monkeypatch.setattr("emulator.studies.cluster._CONNECT_S", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         result = cli("campaign", small_file, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")

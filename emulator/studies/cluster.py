@@ -1,56 +1,22 @@
-"""Spreading a campaign's runs over this process, a pool of others, or a Dask cluster."""
+"""Spreading a campaign's runs over a Dask cluster."""
 
-import os
 import queue
 import warnings
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
 import msgspec
 
 from devices.errors import InputError, PeerError
-from emulator.pools import worker_pool
-from emulator.studies.runs import Files, Job, fly
+from emulator.studies.runs import Job, died, fly
+from emulator.studies.shipping import Files
 
 _CONNECT_S, _WAIT_FOR_WORKERS_S = 10, 120
 _QUEUED_EACH = 3
-_DIED = "the process that ran it died."
-
-Lines = Generator[bytes, None, None]
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _until_broken(waiting: deque[Job], processes: int) -> Generator[bytes, None, list[Job]]:
-    """Returns the jobs that were under way if a process died."""
-    running: dict[Future[bytes], Job] = {}
-    with suppress(BrokenProcessPool), worker_pool(processes) as pool:
-        while waiting or running:
-            while waiting and len(running) <= processes:
-                running[pool.submit(fly, waiting[0])] = waiting[0]
-                waiting.popleft()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield future.result()
-                del running[future]
-    return list(running.values())
-
-
-def on_this_machine(jobs: Sequence[Job], processes: int) -> Lines:
-    # The first runs here, so that kernels are compiled once and not by every worker.
-    here = len(jobs) if min(processes, len(jobs) - 1) < 2 else 1
-    yield from map(fly, jobs[:here])
-    waiting = deque(jobs[here:])
-    while waiting:
-        for suspect in (yield from _until_broken(waiting, min(processes, len(waiting)))):
-            if (yield from _until_broken(deque([suspect]), 1)):
-                yield msgspec.json.encode(suspect.failed(_DIED))
 
 
 def _wait_for_workers(client: Any, address: str) -> None:
@@ -64,7 +30,7 @@ def _wait_for_workers(client: Any, address: str) -> None:
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[Any]:
+def cluster_client(address: str) -> Iterator[Any]:
     """A client of an existing scheduler, whose workers have this release of Rangelab."""
     try:
         from distributed import Client
@@ -87,7 +53,7 @@ def cluster(address: str) -> Iterator[Any]:
         yield client
 
 
-def on_cluster(jobs: Sequence[Job], files: Files, client: Any) -> Lines:
+def on_cluster(jobs: Sequence[Job], files: Files, client: Any) -> Generator[bytes, None, None]:
     from distributed import KilledWorker
 
     address, waiting = client.scheduler.address, deque(jobs)
@@ -115,7 +81,7 @@ def on_cluster(jobs: Sequence[Job], files: Files, client: Any) -> Lines:
             try:
                 line = future.result()
             except KilledWorker:
-                line = msgspec.json.encode(job.failed(_DIED))
+                line = died(job)
             yield line
     except Exception as error:
         if client.status == "running" and not isinstance(error, OSError | CancelledError):
