@@ -1,4 +1,4 @@
-"""summary.json and tables of numbers, as every command writes them."""
+"""summary.json, scenario.yaml and tables of numbers, as every command writes them."""
 
 import csv
 import math
@@ -9,6 +9,9 @@ from typing import Any
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
+
+from scenarios.loading import dump_yaml
+from scenarios.schema import Scenario
 
 SUMMARY_FORMAT = 1
 _ROWS_AT_ONCE = 20_000
@@ -23,6 +26,13 @@ def to_json(value: Any) -> str:
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     (folder / "summary.json").write_text(to_json(summary) + "\n", encoding="utf-8")
+
+
+def write_scenario(folder: Path, scenario: Scenario) -> str:
+    """With its format and its seed, even where those are the defaults. Returns the text."""
+    text = dump_yaml(scenario.model_copy(update={"format": scenario.format, "seed": scenario.seed}))
+    (folder / "scenario.yaml").write_text(text, encoding="utf-8")
+    return text
 
 
 def write_columns(path: Path, columns: Mapping[str, ArrayLike]) -> None:

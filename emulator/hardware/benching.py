@@ -7,15 +7,13 @@ from typing import Any
 
 from devices.errors import InputError, suggest
 from emulator.controls import Controls
+from emulator.files import SUMMARY_FORMAT, write_scenario, write_summary
 from emulator.hardware.identifying import LEAST_DURATION_S, analyse, plan
 from emulator.hardware.rack import Measured
-from emulator.outputs.folder import write_summary
-from emulator.outputs.summary import FORMAT
 from emulator.rehearsal import Rehearsal
 from hil.chrony import ChronyFeed
 from hil.pacing import Pacer
 from scenarios.hardware import TWIN, AnyTimekeeper
-from scenarios.loading import dump_yaml
 from scenarios.schema import Scenario
 
 _GNSS = {"oscillator": "ideal", "master": True, "offset_sigma": 0, "frequency_sigma": 0}
@@ -90,9 +88,9 @@ def identify(
     rack, controls = hardware.racks[name], Controls(scenario, speed)
     standard = rack.instruments.standard
     assert standard
-    (folder / "scenario.yaml").write_text(dump_yaml(scenario), encoding="utf-8")
+    write_scenario(folder, scenario)
     summary: dict[str, Any] = {
-        "format": FORMAT,
+        "format": SUMMARY_FORMAT,
         "kind": "bench",
         "name": scenario.name,
         "seed": scenario.seed,

@@ -2,25 +2,21 @@
 
 import logging
 import shlex
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-import msgspec
-
 from devices.description import RangeDescription
 from devices.errors import RangelabError
 from devices.faults.base import Fault
+from emulator.files import write_scenario, write_summary
 from emulator.observers import Observer
 from emulator.outputs.outcome import Outcome
+from emulator.outputs.remarks import unknown_names
 from emulator.outputs.series import Series, Stretch
 from emulator.outputs.summary import Summary
-from scenarios.loading import dump_yaml
 from scenarios.schema import Scenario
-
-
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    (folder / "summary.json").write_bytes(msgspec.json.format(msgspec.json.encode(summary), indent=1) + b"\n")
 
 
 class Outputs:
@@ -46,12 +42,14 @@ class Outputs:
         truth = kind != "process"
         self._summary = Summary(scenario, kind, truth=truth)
         users = [self._summary.add]
-        self.observers: list[Observer] = [self._summary, Series(description, users)]
+        self._series = Series(description, users)
+        self.observers: list[Observer] = [self._summary, self._series]
+        self._note_scenario: Callable[[str], None] | None = None
         if folder:
             from emulator.outputs.tables import ClockTable, TrackTable
             from emulator.recording import Recorder
 
-            text = self._write_scenario(folder)
+            text = write_scenario(folder, scenario)
             tracks = TrackTable(folder / "track.csv", description, truth=truth)
             clocks = ClockTable(folder / "clocks.csv", description, truth=truth)
 
@@ -61,20 +59,17 @@ class Outputs:
 
             users.append(write)
             if record:
-                self.observers.insert(0, Recorder(folder / "run.mcap", text))
-
-    def _write_scenario(self, folder: Path) -> str:
-        text = dump_yaml(
-            self._scenario.model_copy(update={"format": self._scenario.format, "seed": self._scenario.seed})
-        )
-        (folder / "scenario.yaml").write_text(text, encoding="utf-8")
-        return text
+                recorder = Recorder(folder / "run.mcap", text)
+                self.observers.insert(0, recorder)
+                self._note_scenario = recorder.note_scenario
 
     def add_fault(self, fault: Fault) -> None:
-        """Put an injected fault into the saved scenario, so that the run can be repeated."""
+        """Save an injected fault with the scenario, so that the run can be repeated and replayed."""
         self._scenario = self._scenario.model_copy(update={"faults": (*self._scenario.faults, fault)})
         if self._folder:
-            self._write_scenario(self._folder)
+            text = write_scenario(self._folder, self._scenario)
+            if self._note_scenario:
+                self._note_scenario(text)
 
     def __enter__(self) -> Self:
         return self
@@ -94,7 +89,8 @@ class Outputs:
     def _finish(self, report: bool) -> None:
         for observer in self.observers:
             observer.close()
-        summary = _merged(self._summary.result(self._scenario, self.notes), self.extras)
+        notes = [*self.notes, *unknown_names(self._series.unknown)]
+        summary = _merged(self._summary.result(self._scenario, notes), self.extras)
         self.outcome = Outcome(summary, self._folder)
         if self._folder:
             write_summary(self._folder, summary)

@@ -1,6 +1,7 @@
 """Notes on what in a scenario came to nothing, so that an empty figure or a quiet run is never a riddle."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 from scenarios.schema import Scenario
@@ -22,6 +23,15 @@ def _blind_stations(stations: dict[str, dict[str, Any]]) -> Iterator[str]:
         if entry["coverage"] and not any(span["tracking"] for span in entry["coverage"]):
             longest = max(entry["coverage"], key=lambda span: span["to_s"] - span["from_s"])
             yield f"{name} never had the aircraft: {longest['reason']}."
+
+
+def unknown_names(counts: Mapping[str, int]) -> Iterator[str]:
+    if counts:
+        names = ", ".join(f"{name[:80]!r}" for name in islice(counts, 5))
+        yield (
+            f"{sum(counts.values()):,} tracks or clock estimates are left out, "
+            f"since the range has no aircraft or timekeeper of their name: {names}."
+        )
 
 
 def remarks(scenario: Scenario, summary: dict[str, Any], *, tracked: bool) -> Iterator[str]:

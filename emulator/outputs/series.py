@@ -1,5 +1,6 @@
 """Tracks and clock estimates gathered into arrays, a stretch at a time, with the truth beside them."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from devices.messages import Clocks, Message, Track, Truth
 _STRETCH = 600
 # How many points of truth are kept for answers that come late, and how far from one an answer may be.
 _OVERLAP, _NEAR_S = 100, 0.2
+_NO_STATE = [np.nan] * 9
 
 
 class TrackPoints(NamedTuple):
@@ -56,6 +58,13 @@ class Stretch(NamedTuple):
     """By time and timekeeper."""
 
 
+def _truth_before(true_t_s: Floats, t_s: Floats) -> tuple[Ints, Floats]:
+    """For each time, the place of the last truth, or -1 if none is near, and how long ago that was."""
+    places = true_t_s.searchsorted(t_s + 1e-9) - 1
+    dt_s = t_s - np.append(true_t_s, np.nan)[places]
+    return np.where(dt_s < _NEAR_S, places, -1), dt_s[:, None]
+
+
 class Series:
     """An observer that hands each stretch to its `users`."""
 
@@ -67,6 +76,8 @@ class Series:
         self._clocks: list[Clocks] = []
         self._truths: list[Truth] = []
         self._old_truths = 0
+        self.unknown: Counter[str] = Counter()
+        """Tracks and estimates that are left out, by the name that the range lacks."""
 
     def observe(self, direction: str, time_ns: int, messages: Sequence[Message]) -> None:
         if direction == "in":
@@ -75,66 +86,76 @@ class Series:
             if type(message) is Track:
                 if message.aircraft in self._aircraft:
                     self._tracks.append(message)
+                else:
+                    self.unknown[message.aircraft] += 1
             elif type(message) is Truth:
                 self._truths.append(message)
             elif type(message) is Clocks:
                 self._clocks.append(message)
         if direction == "out" and max(len(self._tracks), len(self._truths), len(self._clocks)) >= _STRETCH:
-            self.close()
+            self._hand_over()
 
     def _times(self, messages: Sequence[Track | Truth | Clocks]) -> tuple[Ints, Floats]:
         time_ns = np.array([message.time_ns for message in messages], np.int64)
         return time_ns, (time_ns - self._start_ns) / 1e9
 
     def close(self) -> None:
-        truths, tracks = self._truths, self._tracks
-        # A last point of NaN stands for the truth of anything that is near no other.
-        true_t_s = self._times(truths)[1]
-        offsets_s = np.full((len(truths) + 1, len(self._timekeepers)), np.nan)
-        states = np.full((len(truths) + 1, len(self._aircraft), 9), np.nan)
-        for name, place in self._timekeepers.items():
-            offsets_s[:-1, place] = [truth.offsets_s.get(name, np.nan) for truth in truths]
-        for name, place in self._aircraft.items() if truths else ():
-            states[:-1, place] = [truth.aircraft[name] for truth in truths]
+        self._hand_over()
 
-        def before(t_s: Floats) -> tuple[Ints, Floats]:
-            places = true_t_s.searchsorted(t_s + 1e-9) - 1
-            dt_s = t_s - np.append(true_t_s, np.nan)[places]
-            return np.where(dt_s < _NEAR_S, places, -1), dt_s[:, None]
-
-        time_ns, t_s = self._times(tracks)
-        aircraft = np.array([self._aircraft[track.aircraft] for track in tracks], np.int64)
-        places, dt_s = before(t_s)
-        true = states[places, aircraft]
-        true[:, :3] += dt_s * (true[:, 3:6] + dt_s / 2 * true[:, 6:])
-        true[:, 3:6] += dt_s * true[:, 6:]
-        figures = np.array([track.state + track.sigmas + track.covariances_m2 for track in tracks]).reshape(
-            -1, 21
-        )
-        track_points = TrackPoints(
-            time_ns, t_s, aircraft, figures[:, :9], figures[:, 9:18], figures[:, 18:], true
-        )
-
-        rows = [
-            (message, self._timekeepers[name], estimate)
-            for message in self._clocks
-            for name, estimate in message.estimates.items()
-            if name in self._timekeepers
-        ]
-        time_ns, t_s = self._times([message for message, _, _ in rows])
-        timekeeper = np.array([place for _, place, _ in rows], np.int64)
-        figures = np.array(
-            [(e.offset_s, e.sigma_s, e.frequency, e.frequency_sigma) for _, _, e in rows]
-        ).reshape(-1, 4)
-        clock_states: list[str] = [estimate.state for _, _, estimate in rows]
-        clock_points = ClockPoints(
-            time_ns, t_s, timekeeper, figures, clock_states, offsets_s[before(t_s)[0], timekeeper]
-        )
-
+    def _hand_over(self) -> None:
+        true_t_s = self._times(self._truths)[1]
+        offsets_s, old = self._true_offsets_s(), self._old_truths
         stretch = Stretch(
-            track_points, clock_points, true_t_s[self._old_truths :], offsets_s[self._old_truths : -1]
+            self._track_points(true_t_s),
+            self._clock_points(true_t_s, offsets_s),
+            true_t_s[old:],
+            offsets_s[old:-1],
         )
-        self._tracks, self._clocks, self._truths = [], [], truths[-_OVERLAP:]
+        self._tracks, self._clocks, self._truths = [], [], self._truths[-_OVERLAP:]
         self._old_truths = len(self._truths)
         for user in self._users:
             user(stretch)
+
+    def _true_offsets_s(self) -> Floats:
+        """By time and timekeeper, with a last row of NaN."""
+        offsets_s = np.full((len(self._truths) + 1, len(self._timekeepers)), np.nan)
+        for name, place in self._timekeepers.items():
+            offsets_s[:-1, place] = [truth.offsets_s.get(name, np.nan) for truth in self._truths]
+        return offsets_s
+
+    def _true_states(self) -> Floats:
+        """By time and aircraft, with a last row of NaN."""
+        states = np.full((len(self._truths) + 1, len(self._aircraft), 9), np.nan)
+        for name, place in self._aircraft.items() if self._truths else ():
+            states[:-1, place] = [truth.aircraft.get(name, _NO_STATE) for truth in self._truths]
+        return states
+
+    def _track_points(self, true_t_s: Floats) -> TrackPoints:
+        tracks = self._tracks
+        time_ns, t_s = self._times(tracks)
+        aircraft = np.array([self._aircraft[track.aircraft] for track in tracks], np.int64)
+        places, dt_s = _truth_before(true_t_s, t_s)
+        true = self._true_states()[places, aircraft]
+        true[:, :3] += dt_s * (true[:, 3:6] + dt_s / 2 * true[:, 6:])
+        true[:, 3:6] += dt_s * true[:, 6:]
+        rows = [track.state + track.sigmas + track.covariances_m2 for track in tracks]
+        figures = np.array(rows).reshape(-1, 21)
+        return TrackPoints(time_ns, t_s, aircraft, figures[:, :9], figures[:, 9:18], figures[:, 18:], true)
+
+    def _clock_points(self, true_t_s: Floats, true_offsets_s: Floats) -> ClockPoints:
+        messages, places, figures, states = [], [], [], list[str]()
+        for message in self._clocks:
+            for name, estimate in message.estimates.items():
+                if name not in self._timekeepers:
+                    self.unknown[name] += 1
+                    continue
+                messages.append(message)
+                places.append(self._timekeepers[name])
+                figures.append(
+                    (estimate.offset_s, estimate.sigma_s, estimate.frequency, estimate.frequency_sigma)
+                )
+                states.append(estimate.state)
+        time_ns, t_s = self._times(messages)
+        timekeeper = np.array(places, np.int64)
+        true_s = true_offsets_s[_truth_before(true_t_s, t_s)[0], timekeeper]
+        return ClockPoints(time_ns, t_s, timekeeper, np.array(figures).reshape(-1, 4), states, true_s)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from devices.messages import Clocks, Coverage, End, Event, Health, Hello, Measurement, Message, Result, Truth
+from emulator.files import SUMMARY_FORMAT
 from emulator.outputs import measures as m
 from emulator.outputs.checks import Checks
 from emulator.outputs.remarks import remarks
 from emulator.outputs.series import Stretch
 from scenarios.schema import Scenario
 
-FORMAT = 1
 MAX_EVENTS = 100_000
 
 
@@ -72,7 +72,7 @@ class Summary:
             self._last[type(message)] = message
             if type(message) is Event:
                 self._note_event(message)
-            elif type(message) is Coverage:
+            elif type(message) is Coverage and message.station in self._coverage:  # A replay may drop one.
                 self._coverage[message.station].append(message)
 
     def _note_event(self, event: Event) -> None:
@@ -161,7 +161,7 @@ class Summary:
             result.measurements if result else {}
         )
         summary = {
-            "format": FORMAT,
+            "format": SUMMARY_FORMAT,
             "kind": self._kind,
             "name": scenario.name,
             "seed": scenario.seed,

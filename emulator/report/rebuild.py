@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from devices.errors import InputError
-from emulator.outputs.summary import FORMAT
+from emulator.files import SUMMARY_FORMAT as FORMAT
 from emulator.recording import Recording
 from emulator.report.rehearsal import write_run_report
 from emulator.report.results import read_summary

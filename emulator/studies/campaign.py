@@ -13,7 +13,7 @@ import numpy as np
 
 from devices.arrays import Floats
 from devices.errors import InputError
-from emulator.files import write_columns, write_summary
+from emulator.files import write_columns, write_scenario, write_summary
 from emulator.folders import output_folder
 from emulator.pools import spread
 from emulator.rehearsal import Rehearsal
@@ -28,7 +28,6 @@ from emulator.studies.verdicts import limits_of, points_s
 from emulator.world.world import flights_of
 from filters.accuracy.indicators import Indicators
 from scenarios.library import Source, load_scenario
-from scenarios.loading import dump_yaml
 from scenarios.loading.overrides import Overrides
 
 MAX_RUNS = 1_000_000
@@ -77,9 +76,7 @@ class Campaign:
     def _open(self, out: Path | None, overwrite: bool) -> tuple[Path, Ledger]:
         resume = bool(out and not overwrite and can_resume(out, self._fingerprint))
         folder = out if out and resume else output_folder(out, f"{self.name}-campaign", overwrite=overwrite)
-        first = self._variants[0].scenario
-        text = dump_yaml(first.model_copy(update={"seed": first.seed}))
-        (folder / "scenario.yaml").write_text(text, encoding="utf-8")
+        write_scenario(folder, self._variants[0].scenario)
         return folder, Ledger(folder, self._fingerprint, resume=resume)
 
     def run(

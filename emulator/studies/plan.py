@@ -11,7 +11,7 @@ from devices.arrays import Floats
 from devices.errors import InputError
 from devices.faults.receivers import ReceiverOutage
 from devices.faults.stations import Dropout
-from emulator.files import write_columns, write_summary
+from emulator.files import write_columns, write_scenario, write_summary
 from emulator.folders import output_folder
 from emulator.studies.layouts import choose_sites, rank_layouts, sites_of, with_layout
 from emulator.studies.maps import MapSpec, accuracy_map
@@ -24,7 +24,7 @@ from filters.accuracy.indicators import Indicators
 from filters.accuracy.prediction import Moments
 from filters.accuracy.truth import CAUSES
 from scenarios.library import Source, load_scenario
-from scenarios.loading import dump_yaml, load_model
+from scenarios.loading import load_model
 from scenarios.loading.overrides import Overrides
 from scenarios.requirements import QUANTITIES
 
@@ -293,7 +293,7 @@ def plan(
     if folder:
         from emulator.report.plan import write_plan_report
 
-        (folder / "scenario.yaml").write_text(dump_yaml(loaded), encoding="utf-8")
+        write_scenario(folder, loaded)
         for name, columns in tables.items():
             write_columns(folder / name, columns)
         write_summary(folder, summary)

@@ -10,7 +10,11 @@ from xml.etree import ElementTree
 import pytest
 
 import emulator
+from devices.messages import ClockEstimate, Clocks, End, Track
+from emulator.controls import Controls
+from emulator.logic import connect
 from emulator.recording import Recording
+from emulator.rehearsal import Rehearsal
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PULSES = EXAMPLES / "pulses.yaml"
@@ -131,3 +135,42 @@ def test_a_recording_replays_when_its_flight_log_is_gone(cli, tmp_path):
     assert cli("run", "--flight", log, "--set", "duration=10 s", "--out", "one").status == 0
     log.unlink()
     assert cli("replay", "one").status == 0
+
+
+def test_a_replay_lists_the_faults_that_were_injected(tmp_path):
+    rehearsal = Rehearsal(emulator.load_scenario("first-flight", SHORT))
+    controls, fault = Controls(rehearsal.scenario), {"kind": "dropout", "station": "radar-main"}
+    ran = rehearsal.run(
+        connect(), tmp_path, controls=controls, on_progress=lambda t_s: t_s == 4 and controls.inject(fault)
+    ).summary
+    replayed = emulator.replay(tmp_path / "run.mcap").summary
+    assert replayed["faults"] == ran["faults"] == [fault | {"at": "4.15 s"}]
+    assert replayed["difference"] is None
+
+
+def test_a_replay_may_leave_out_a_station_or_rename_the_aircraft(tmp_path):
+    ran = emulator.run(overrides=SHORT, out=tmp_path).summary
+    without = emulator.replay(tmp_path, overrides={"stations.optics-farm": None}).summary
+    assert without["stations"].keys() == ran["stations"].keys() - {"optics-farm"}
+    assert sum(without["refused"].values()) == ran["stations"]["optics-farm"]["received"]
+    renamed = emulator.replay(tmp_path, overrides={"aircraft": [{"name": "other"}]}).summary
+    assert renamed["complete"] and renamed["position_rms_m"] is None
+
+
+def test_answers_under_names_that_the_range_lacks_are_counted():
+    class Misnaming:
+        def __init__(self, description):
+            pass
+
+        def handle(self, message):
+            if not isinstance(message, End):
+                return None
+            head = {"sender": "centre", "time_ns": message.now_ns}
+            figures = {"state": [0.0] * 9, "sigmas": [1.0] * 9, "covariances_m2": [0.0] * 3}
+            return [
+                Track(number=0, aircraft="plane", **figures, **head),
+                Clocks(number=1, estimates={"sight": ClockEstimate(0.0, 1.0)}, **head),
+            ]
+
+    note = emulator.run(PULSES, overrides=SHORT, logic=Misnaming).summary["notes"][0]
+    assert note.startswith("2 tracks or clock estimates are left out") and "'plane', 'sight'" in note

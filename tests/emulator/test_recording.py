@@ -69,6 +69,25 @@ def test_the_mcap_library_agrees(path):
         assert b"$ref" not in schema.data
 
 
+def test_the_scenario_that_was_noted_last_stands(tmp_path):
+    path = tmp_path / "run.mcap"
+    with Recorder(path, "first") as recorder:
+        for count, call in enumerate(calls(30)):
+            recorder.observe(*call)
+            if count in (0, 50):
+                recorder.note_scenario(f"after {count}")
+        assert Recording(path).scenario_yaml == "after 50"  # as a killed run leaves it
+    assert (list(Recording(path)), Recording(path).scenario_yaml) == (flat(30), "after 50")
+    with path.open("rb") as file:
+        reader = make_reader(file, validate_crcs=True)
+        assert [each.metadata["scenario"] for each in reader.iter_metadata()] == [
+            "first",
+            "after 0",
+            "after 50",
+        ]
+        assert len(list(reader.iter_messages())) == len(flat(30))
+
+
 def test_a_file_cut_anywhere_reads_up_to_the_cut(path):
     data, whole, lengths = path.read_bytes(), flat(100), []
     for size in range(150, len(data), 211):
@@ -98,6 +117,9 @@ def test_damage_and_unreadable_messages_are_reported(path):
         assert (list(recording), recording.complete) == ([], False)
     with Recorder(path, "") as recorder:
         recorder.observe("in", 0, [Measurement(sender="a", number=0, stamp_ns=0, values={"x": float("nan")})])
+    with pytest.warns(RangelabWarning, match="1 messages cannot be read"):
+        assert list(Recording(path)) == []
+    path.write_bytes(path.read_bytes()[: path.read_bytes().index(b"\x0f\x04\x00\x00")])  # at the data's end
     with pytest.warns(RangelabWarning, match="1 messages cannot be read"):
         assert list(Recording(path)) == []
 

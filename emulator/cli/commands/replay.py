@@ -48,9 +48,10 @@ def command(
     from emulator.cli.terminal import print_json, print_summary, progress
     from emulator.console import open_console
     from emulator.controls import Controls
+    from emulator.differences import compare_recordings
     from emulator.folders import output_folder
     from emulator.logic import connect
-    from emulator.replaying import Replay, compare_recordings, open_recording
+    from emulator.replaying import Replay, open_recording
 
     if against:
         difference = compare_recordings(open_recording(folder), open_recording(against), tolerance)

@@ -1,47 +1,30 @@
-"""Every message of a run, in an MCAP file: JSON on topics such as /in/measurement.
-
-The mcap library writes the records that occur once. Messages are packed here, several times faster.
-"""
+"""Writing a recording. The mcap library packs the rare records, and we the messages, several times faster."""
 
 import json
 import struct
 import tempfile
 import time
-import warnings
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from io import BytesIO
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import msgspec
 import zstandard
 from mcap import records
-from mcap.data_stream import ReadDataStream, RecordBuilder
-from mcap.exceptions import McapError
+from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 
-from devices.errors import InputError, RangelabError, RangelabWarning
-from devices.messages import BadMessage, Message, decode, encode
+from devices.errors import RangelabError
+from devices.messages import Message, encode
+from emulator.recording.layout import FORMAT, MAGIC, MESSAGE, MESSAGE_FIELDS, METADATA, RECORD
 
-FORMAT = 1
-DIRECTIONS = ("in", "out", "truth")
-
-_MAGIC = b"\x89MCAP0\r\n"
-_METADATA = "rangelab"
 # What a crash can lose: a chunk is written after this much of the run, or of the wall clock.
 _CHUNK_NS, _CHUNK_WALL_S = 1_000_000_000, 0.5
-_MAX_RECORD_BYTES = 1 << 28
-_RECORD = struct.Struct("<BQ")
-# Opcode, length, channel, sequence, log time, publish time.
-_MESSAGE = struct.Struct("<BQHIQQ")
-_MESSAGE_FIELDS = _MESSAGE.size - _RECORD.size
 _MESSAGE_INDEX = struct.Struct("<BQHI")
-_CHANNEL_AND_TIME = struct.Struct("<H4xQ")
-_BAD_RECORD = (McapError, struct.error, UnicodeDecodeError)
 
 
 def _packed(*some: Any) -> bytes:
@@ -94,33 +77,39 @@ class Recorder:
         # The index of a day's chunks would be tens of megabytes.
         self._chunk_index = tempfile.SpooledTemporaryFile(1 << 18, dir=str(Path(path).parent))  # noqa: SIM115
         self._compress = zstandard.ZstdCompressor(level=-1).compress
-        self._ids: dict[str, dict[type, int]] = {direction: {} for direction in DIRECTIONS}
+        self._ids: dict[str, dict[type, int]] = {"in": {}, "out": {}, "truth": {}}
         self._topics: list[tuple[bytes, bytes]] = []
-        header = _MAGIC + _packed(records.Header(profile="", library="rangelab"))
-        about = _packed(records.Metadata(_METADATA, {"format": str(FORMAT), "scenario": scenario_yaml}))
-        self._about = records.MetadataIndex(offset=len(header), length=len(about), name=_METADATA)
-        self._chunk = _Chunk(len(header + about))
-        try:
-            self._write(header + about)
-        except OSError as error:
-            raise self._give_up(error) from None
+        header = MAGIC + _packed(records.Header(profile="", library="rangelab"))
+        self._metadata: list[records.MetadataIndex] = []
+        self._chunk = _Chunk(len(header))
+        with self._writing():
+            self._write(header)
+        self.note_scenario(scenario_yaml)
+
+    def note_scenario(self, scenario_yaml: str) -> None:
+        """Record the scenario as it now stands, as after a fault has been injected."""
+        about = _packed(records.Metadata(METADATA, {"format": str(FORMAT), "scenario": scenario_yaml}))
+        position = self._chunk.position
+        with self._writing():
+            self._file.seek(position)
+            self._write(about)
+        self._chunk.position += len(about)
+        self._metadata.append(records.MetadataIndex(offset=position, length=len(about), name=METADATA))
 
     def observe(self, direction: str, time_ns: int, messages: Iterable[Message]) -> None:
         if self._file.closed:
             return
-        chunk, ids, pack = self._chunk, self._ids[direction], _MESSAGE.pack
+        chunk, ids, pack = self._chunk, self._ids[direction], MESSAGE.pack
         data, entries, opcode = chunk.data, chunk.entries, int(Opcode.MESSAGE)
         chunk.times_ns.append(time_ns)
         for message in messages:
             channel = ids.get(type(message)) or self._add_topic(direction, type(message))
             text, offset = encode(message), len(data)
-            data += pack(opcode, _MESSAGE_FIELDS + len(text), channel, 0, time_ns, time_ns) + text
+            data += pack(opcode, MESSAGE_FIELDS + len(text), channel, 0, time_ns, time_ns) + text
             entries[channel] += time_ns, offset
         if time_ns - chunk.times_ns[0] >= _CHUNK_NS or time.monotonic() - chunk.opened_s > _CHUNK_WALL_S:
-            try:
+            with self._writing():
                 self._write_chunk()
-            except OSError as error:
-                raise self._give_up(error) from None
 
     def _add_topic(self, direction: str, kind: type[Message]) -> int:
         number, tag = len(self._topics) + 1, kind.__struct_config__.tag
@@ -145,12 +134,12 @@ class Recorder:
             chunk.times_ns.clear()
             return
         times_ns = {time_ns for entries in chunk.entries.values() for time_ns in entries[::2]}
-        start_ns, end_ns = min(times_ns, default=0), max(times_ns, default=0)
+        start_ns, end_ns = min(times_ns), max(times_ns)
         squeezed, size = self._compress(chunk.data), len(chunk.data)
         head = struct.pack(
             "<QQQII4sQ", start_ns, end_ns, size, zlib.crc32(chunk.data), 4, b"zstd", len(squeezed)
         )
-        block = bytearray(_RECORD.pack(Opcode.CHUNK, len(head) + len(squeezed)) + head + squeezed)
+        block = bytearray(RECORD.pack(Opcode.CHUNK, len(head) + len(squeezed)) + head + squeezed)
         length, offsets, counts = len(block), b"", chunk.counts.copy()
         for channel, entries in chunk.entries.items():
             offsets += struct.pack("<HQ", channel, chunk.position + len(block))
@@ -164,7 +153,7 @@ class Recorder:
         self._file.seek(chunk.position)
         self._write(bytes(block))
         self._chunk_index.seek(chunk.index_position)
-        self._chunk_index.write(_RECORD.pack(Opcode.CHUNK_INDEX, len(index)) + index)
+        self._chunk_index.write(RECORD.pack(Opcode.CHUNK_INDEX, len(index)) + index)
         span_ns = min((start_ns, *chunk.span_ns)), max((end_ns, *chunk.span_ns))
         self._chunk = _Chunk(self._file.tell(), self._chunk_index.tell(), chunk.number + 1, counts, span_ns)
 
@@ -179,25 +168,29 @@ class Recorder:
             message_count=totals.counts.total(),
             message_end_time=end_ns,
             message_start_time=start_ns,
-            metadata_count=1,
+            metadata_count=len(self._metadata),
             schema_count=len(self._topics),
         )
         self._file.seek(totals.position)
         self._write(_packed(records.DataEnd(0)))
         summary_start = self._file.tell()
         self._write(b"".join(b"".join(group) for group in zip(*self._topics, strict=True)))
-        self._write(_packed(statistics, self._about))
+        self._write(_packed(statistics, *self._metadata))
         self._chunk_index.seek(0)
         while piece := self._chunk_index.read(1 << 16):
             self._write(piece)
-        self._write(_packed(records.Footer(summary_start, 0, 0)) + _MAGIC)
+        self._write(_packed(records.Footer(summary_start, 0, 0)) + MAGIC)
 
-    def _give_up(self, error: OSError) -> RangelabError:
-        self._release()
-        return RangelabError(
-            f"cannot write {self._path}: {error.strerror}. What was recorded until now can still be read. "
-            "Free some space, or choose another folder with --out."
-        )
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._release()
+            raise RangelabError(
+                f"cannot write {self._path}: {error.strerror}. What was recorded until now can still be "
+                "read. Free some space, or choose another folder with --out."
+            ) from None
 
     def _release(self) -> None:
         self._file.close()
@@ -206,11 +199,9 @@ class Recorder:
 
     def close(self) -> None:
         if not self._file.closed:
-            try:
+            with self._writing():
                 self._write_chunk()
                 self._write_summary()
-            except OSError as error:
-                raise self._give_up(error) from None
             self._release()
 
     def __enter__(self) -> Self:
@@ -218,93 +209,3 @@ class Recorder:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-class _Damage(Exception):
-    """The file cannot be read beyond this point."""
-
-
-def _records(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
-    """Opcodes and bodies to the end of the data, with chunks opened."""
-    while len(head := file.read(_RECORD.size)) == _RECORD.size:
-        opcode, length = _RECORD.unpack(head)
-        if not opcode or length > _MAX_RECORD_BYTES or len(body := file.read(length)) < length:
-            raise _Damage
-        if opcode == Opcode.CHUNK:
-            yield from _records(BytesIO(_unchunked(body)))
-        else:
-            yield opcode, body
-
-
-def _unchunked(body: bytes) -> bytes:
-    try:
-        size, crc, name_length = struct.unpack_from("<QII", body, 16)
-        data = body[40 + name_length :]
-        if name_length:
-            data = zstandard.ZstdDecompressor().stream_reader(data).read(min(size, _MAX_RECORD_BYTES))
-    except (struct.error, zstandard.ZstdError):
-        raise _Damage from None
-    if crc and crc != zlib.crc32(data):
-        raise _Damage
-    return data
-
-
-class Recording:
-    """Iterates `(direction, time_ns, message)` in the order written, a second's worth in memory at a time."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = Path(path)
-        self.unreadable = 0
-        """Messages that the last pass left out, such as one that held a NaN."""
-        try:
-            with self.path.open("rb") as file:
-                about = self._about(file) if file.read(len(_MAGIC)) == _MAGIC else {}
-                file.seek(max(file.seek(0, 2) - len(_MAGIC), 1))
-                self.complete = file.read() == _MAGIC
-                """False if the file was never finished, or once a pass has met damage."""
-        except OSError as error:
-            raise InputError(f"cannot read the recording {path}: {error.strerror}.") from None
-        if "scenario" not in about:
-            raise InputError(f"{path} is not a Rangelab recording, or was cut off before it began.")
-        if about.get("format") != str(FORMAT):
-            raise InputError(
-                f"{path} is a recording of format {about.get('format')}, and this release reads {FORMAT}. "
-                "Upgrade Rangelab."
-            )
-        self.scenario_yaml = about["scenario"]
-
-    @staticmethod
-    def _about(file: BinaryIO) -> dict[str, str]:
-        with suppress(_Damage, *_BAD_RECORD):
-            for opcode, body in _records(file):
-                if opcode == Opcode.METADATA:
-                    record = records.Metadata.read(ReadDataStream(BytesIO(body)))
-                    if record.name == _METADATA:
-                        return dict(record.metadata)
-        return {}
-
-    def __iter__(self) -> Iterator[tuple[str, int, Message]]:
-        directions: dict[int, str] = {}
-        self.unreadable = 0
-        with self.path.open("rb") as file, suppress(_Damage, *_BAD_RECORD):
-            file.seek(len(_MAGIC))
-            for opcode, body in _records(file):
-                if opcode == Opcode.MESSAGE:
-                    channel, time_ns = _CHANNEL_AND_TIME.unpack_from(body)
-                    try:
-                        yield directions[channel], time_ns, decode(body[_MESSAGE_FIELDS:])
-                    except (BadMessage, KeyError):
-                        self.unreadable += 1
-                elif opcode == Opcode.CHANNEL:
-                    record = records.Channel.read(ReadDataStream(BytesIO(body)))
-                    directions[record.id] = record.topic.strip("/").partition("/")[0]
-                elif opcode == Opcode.DATA_END:
-                    if self.unreadable:
-                        self._warn(f"{self.unreadable} messages cannot be read, and are left out")
-                    return
-        if self.complete:
-            self._warn("the file is damaged, and is read only up to the damage")
-        self.complete = False
-
-    def _warn(self, words: str) -> None:
-        warnings.warn(f"{self.path}: {words}.", RangelabWarning, stacklevel=1)
