@@ -1,7 +1,7 @@
 """The link between a site and the centre: delay, jitter and loss in each direction."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from devices.faults.base import Schedule
 from devices.faults.links import LinkFault
@@ -9,27 +9,39 @@ from devices.messages import Message
 from devices.spec import NotNegative, Probability, Seconds, Spec
 from devices.streams import stream, uniforms
 
+Way = Literal["to_centre", "from_centre"]
 
-class Direction(Spec):
+
+class LinkFigures(Spec):
     delay_s: Annotated[Seconds, NotNegative] = 0.005
     jitter_s: Annotated[Seconds, NotNegative] = 0.001
     """The mean of a further, exponential delay."""
     loss: Probability = 0.0
 
 
-class LinkSpec(Direction):
-    """Figures for both directions, unless one has its own."""
+class LinkSpec(LinkFigures):
+    """Figures for both directions. One direction may replace any of them with its own."""
 
-    to_centre: Direction | None = None
-    from_centre: Direction | None = None
+    to_centre: LinkFigures | None = None
+    from_centre: LinkFigures | None = None
+
+    def figures(self, direction: Way) -> LinkFigures:
+        own: LinkFigures | None = getattr(self, direction)
+        return (
+            self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set}) if own else self
+        )
+
+    def mean_delay_s(self, direction: Way) -> float:
+        figures = self.figures(direction)
+        return figures.delay_s + figures.jitter_s
 
 
-class Path:
+class LinkPath:
     """One direction of one link."""
 
-    def __init__(self, link: LinkSpec, direction: str, seed: int, *name: str) -> None:
+    def __init__(self, link: LinkSpec, direction: Way, seed: int, *name: str) -> None:
         self._direction = direction
-        self._figures: Direction = getattr(link, direction) or link
+        self._figures = link.figures(direction)
         self._draws = uniforms(stream(seed, "link", direction, *name))
         self._fault_draws = uniforms(stream(seed, "link fault", direction, *name))
         self.faults: Schedule[LinkFault] = Schedule()

@@ -175,9 +175,8 @@ class TrackerSpec(StationSpec):
     def on_range(
         self, own: StationDescription, timekeepers: Mapping[str, TimekeeperSpec]
     ) -> StationDescription:
-        link = self.link_on(timekeepers)
-        down = link.from_centre or link
-        return replace(own, cue_delay_s=down.delay_s + down.jitter_s) if self.field_of_view_rad else own
+        delay_s = self.link_on(timekeepers).mean_delay_s("from_centre")
+        return replace(own, cue_delay_s=delay_s) if self.field_of_view_rad else own
 
 
 def noisier(own: StationDescription, white: float) -> StationDescription:

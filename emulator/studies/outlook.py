@@ -8,8 +8,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from devices.arrays import Bools, Floats
+from devices.errors import InputError
 from emulator.flight import Flight
-from emulator.studies.route import Route, facts_of, nominal_flights, wandering_of
+from emulator.flight.fleet import as_flown
+from emulator.studies.route import Route, facts_of, wandering_of
 from emulator.studies.verdicts import Limit, limits_of, mean_over, points_s
 from filters.accuracy.indicators import Indicators
 from filters.accuracy.prediction import Moments, Prediction, predict
@@ -69,7 +71,12 @@ def _spread(wandering: Wandering | None, duration_s: float) -> Callable[[Floats]
 
 class Outlook:
     def __init__(self, scenario: Scenario, points: int = POINTS) -> None:
-        self.scenario, self.flights = scenario, flights = nominal_flights(scenario)
+        if not scenario.stations:
+            raise InputError(
+                "this scenario has no stations, so there is no track to plan for. Add `stations:`."
+            )
+        scenario, flights = as_flown(scenario, nominal=True)
+        self.scenario, self.flights = scenario, flights
         self.limits: list[Limit] = limits_of(scenario, flights)
         self._spreads = [
             _spread(wandering_of(scenario, one), scenario.duration_s) for one in scenario.fleet.values()

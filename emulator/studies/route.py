@@ -14,13 +14,9 @@ from devices.equations import GRADIENT_SIZE, MAX_CHANNELS
 from devices.errors import InputError
 from devices.faults.receivers import ReceiverOutage
 from devices.faults.stations import Dropout
-from devices.link import LinkSpec
 from devices.stations.looks import Look
 from devices.stations.watch import Watch
-from emulator.flight import Flight
 from emulator.flight.wander import random_flight, turbulence
-from emulator.rehearsal import beneath_flight
-from emulator.world.world import flights_of
 from filters.accuracy import schedule as own
 from filters.accuracy.truth import Facts, Wandering
 from filters.tracking import rows as col
@@ -48,11 +44,6 @@ def seen_columns(sheet: StationDescription, whites: Any) -> Floats:
             if whites[channel.channel] != channel.white:
                 row[col.SIGMAS + place] = whites[channel.channel]
     return row[_SEEN]
-
-
-def _delay_s(link: LinkSpec) -> float:
-    up = link.to_centre or link
-    return up.delay_s + up.jitter_s
 
 
 def wandering_of(scenario: Scenario, spec: AircraftSpec) -> Wandering | None:
@@ -83,16 +74,6 @@ def facts_of(scenario: Scenario, slots: list[int]) -> Facts:
         },
         slots,
     )
-
-
-def nominal_flights(scenario: Scenario) -> tuple[Scenario, dict[str, Flight]]:
-    """With the scenario as a rehearsal would have it: under its flight, and no longer than that."""
-    if not scenario.stations:
-        raise InputError("this scenario has no stations, so there is no track to plan for. Add `stations:`.")
-    scenario = beneath_flight(scenario)
-    flights = flights_of(scenario, nominal=True)
-    end_s = min(scenario.duration_s, *(flight.duration_s for flight in flights.values()))
-    return scenario.model_copy(update={"duration_s": end_s}), flights
 
 
 class Route:
@@ -156,7 +137,7 @@ class Route:
         )
         if sheet.delay_s > known_s and wandering_of(scenario, scenario.fleet[sheet.aircraft]):
             self._keep_for(rows, sheet.delay_s - known_s, sheet.rate_hz)
-        delay_s = _delay_s(spec.link_on(scenario.timekeepers)) + (spec.latency_s or 0.0)
+        delay_s = spec.link_on(scenario.timekeepers).mean_delay_s("to_centre") + (spec.latency_s or 0.0)
         rows[:, own.ARRIVAL] = stamps_s + delay_s
         states = rows[:, own.STATE : own.JERK].copy()
         if (self._model.sites[source] != self._true_model.sites[source]).any():
@@ -199,7 +180,7 @@ class Route:
                 times_s = times_s[times_s >= _FIRST_STEP_S * (centre.clock_model == "none")]
                 times_s = times_s[~self._struck(ReceiverOutage, name, times_s)]
                 rows = own.blank_rows(len(self.description.stations) + clock, -1, times_s)
-                rows[:, own.ARRIVAL] += _delay_s(keeper.link)
+                rows[:, own.ARRIVAL] += keeper.link.mean_delay_s("to_centre")
                 yield rows
 
     def _tracks_s(self, rows: Floats, aircraft: int) -> Iterator[tuple[float, float]]:

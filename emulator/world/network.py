@@ -7,7 +7,7 @@ from itertools import count
 
 import simpy
 
-from devices.link import Path
+from devices.link import LinkPath
 from devices.messages import Message
 
 
@@ -18,17 +18,17 @@ class Network:
         self._order = count()
         self.counts: Counter[str] = Counter()
 
-    def _delays_s(self, path: Path, t_s: float, message: Message) -> list[float]:
+    def _delays_s(self, path: LinkPath, t_s: float, message: Message) -> list[float]:
         delays_s = path.delays_s(t_s, message)
         if len(delays_s) != 1:
             self.counts["duplicated" if delays_s else "lost"] += abs(len(delays_s) - 1)
         return delays_s
 
-    def to_centre(self, path: Path, t_s: float, message: Message) -> None:
+    def to_centre(self, path: LinkPath, t_s: float, message: Message) -> None:
         for delay_s in self._delays_s(path, t_s, message):
             heappush(self._arrivals, (round((t_s + delay_s) * 1e9), next(self._order), message))
 
-    def from_centre(self, path: Path, message: Message, arrive: Callable[[], None]) -> None:
+    def from_centre(self, path: LinkPath, message: Message, arrive: Callable[[], None]) -> None:
         for delay_s in self._delays_s(path, self._env.now / 1e9, message):
             self._env.timeout(round(delay_s * 1e9)).callbacks.append(lambda _: arrive())
 

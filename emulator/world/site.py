@@ -6,7 +6,7 @@ from itertools import count
 
 import simpy
 
-from devices.link import LinkSpec, Path
+from devices.link import LinkPath, LinkSpec
 from devices.messages import Comparison, Correction, Status
 from devices.receiver import Receiver
 from devices.timekeeper import Timekeeper
@@ -32,8 +32,8 @@ class Site:
     ) -> None:
         self.timekeeper, self.receiver = timekeeper, receiver
         self._env, self._network, self._start_ns = env, network, start_ns
-        self.uplink = Path(link, "to_centre", seed, "timekeeper", timekeeper.name)
-        self.downlink = Path(link, "from_centre", seed, "timekeeper", timekeeper.name)
+        self.uplink = LinkPath(link, "to_centre", seed, "timekeeper", timekeeper.name)
+        self.downlink = LinkPath(link, "from_centre", seed, "timekeeper", timekeeper.name)
         self._numbers = count()
         self.on_ticks(1.0, self._pulse)
 

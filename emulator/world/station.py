@@ -12,7 +12,7 @@ from devices.channel_errors import ErrorProcess
 from devices.description import StationDescription
 from devices.faults.base import Schedule
 from devices.faults.stations import Dropout, StationFault
-from devices.link import Path
+from devices.link import LinkPath
 from devices.messages import Cue, Measurement
 from devices.quantities import ATTITUDE, BY_CHANNEL, CODES
 from devices.stations.base import Surroundings
@@ -88,8 +88,8 @@ class Station:
         self._look: Look | None = None
 
         link = spec.link_on(scenario.timekeepers)
-        self.uplink = Path(link, "to_centre", seed, "station", name)
-        self.downlink = Path(link, "from_centre", seed, "station", name)
+        self.uplink = LinkPath(link, "to_centre", seed, "station", name)
+        self.downlink = LinkPath(link, "from_centre", seed, "station", name)
         self._latency_s, self._slowness = spec.latency_s, conditions.propagation / SPEED_OF_LIGHT_MPS
         self._label = sheet.aircraft if len(scenario.fleet) > 1 else ""
         self.faults: Schedule[StationFault] = Schedule()
