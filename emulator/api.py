@@ -3,11 +3,13 @@
 import math
 import os
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 
 from emulator.controls import Controls
 from emulator.folders import output_folder
 from emulator.logic import LogicChoice, ProgramChoice, connect
+from emulator.named_files import inputs_of
 from emulator.outputs import Outcome
 from emulator.rehearsal import Rehearsal
 from scenarios.library import Source, load_scenario
@@ -32,12 +34,13 @@ def run(
     export: bool = False,
 ) -> Outcome:
     """Rehearse a scenario, and check its expectations. Files are written only if `out` names a folder."""
-    rehearsal = Rehearsal(load_scenario(scenario, overrides, seed))
-    rehearsal.smooth, rehearsal.export = smooth, export
-    controls = Controls(rehearsal.scenario, speed)
-    with connect(logic, program, link, timeout_s) as centre:
-        folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite)
-        return rehearsal.run(centre, folder, controls=controls)
+    loaded = load_scenario(scenario, overrides, seed)
+    with closing(Rehearsal(loaded)) as rehearsal:
+        rehearsal.smooth, rehearsal.export = smooth, export
+        controls, inputs = Controls(rehearsal.scenario, speed), inputs_of(loaded)
+        with connect(logic, program, link, timeout_s) as centre:
+            folder = None if out is None else output_folder(out, "", overwrite=overwrite, inputs=inputs)
+            return rehearsal.run(centre, folder, controls=controls)
 
 
 def process(
@@ -74,5 +77,6 @@ def process(
         calibrate=calibrate,
     ).resolve(table, smooth=smooth, at=at, truth=truth)
     paths += [Path(path) for path in (at, truth) if isinstance(path, str | os.PathLike)]
-    folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite, inputs=paths)
+    paths += inputs_of(loaded)
+    folder = None if out is None else output_folder(out, "", overwrite=overwrite, inputs=paths)
     return process_table(loaded, table, folder, wishes=wishes)

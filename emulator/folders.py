@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -82,7 +83,7 @@ def _clear(folder: Path, inputs: Iterable[Path]) -> None:
 
 
 def output_folder(
-    wanted: Path | str | None, name: str, *, overwrite: bool = False, inputs: Iterable[Path] = ()
+    wanted: str | os.PathLike[str] | None, name: str, *, overwrite: bool = False, inputs: Iterable[Path] = ()
 ) -> Path:
     """Make `wanted`, or else a new folder in `runs`.
 

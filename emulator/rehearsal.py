@@ -6,16 +6,14 @@ from collections.abc import Callable, Iterable
 from itertools import count
 from pathlib import Path
 
-from devices.geodesy import Site
 from devices.messages import WORLD, End, Health, Hello, Message, Tick
 from emulator.controls import Controls
-from emulator.flight import origin_beneath
+from emulator.flight.fleet import as_flown
 from emulator.hardware.attached import Hardware, with_true_master
 from emulator.observers import Observer, Observers
 from emulator.outputs import Outcome, Outputs
 from emulator.postflight import after_rehearsal
 from emulator.world import World
-from emulator.world.world import flights_of
 from hil.links import CentreLink
 from hil.pacing import Pacer
 from scenarios.schema import Scenario
@@ -24,38 +22,29 @@ from scenarios.schema import Scenario
 _INJECTION_DELAY_S = 0.05
 
 
-def beneath_flight(scenario: Scenario) -> Scenario:
-    """The scenario with its range moved, as a whole, under a log that asks for it."""
-    origins = (origin_beneath(aircraft, scenario.duration_s) for aircraft in scenario.fleet.values())
-    origin = next(filter(None, origins), None)
-    if origin is None:
-        return scenario
-    frame, stations = scenario.origin.frame(), {}
-    for name, station in scenario.stations.items():
-        east_m, north_m, up_m = station.at.position_m(frame).tolist()
-        at = Site.model_construct(east_m=east_m, north_m=north_m, up_m=up_m)
-        stations[name] = station.model_copy(update={"at": at})
-    return scenario.model_copy(update={"origin": origin, "stations": stations})
-
-
 class Rehearsal:
     """Making one checks all that the scenario refers to, so that a mistake leaves no output folder behind."""
 
     def __init__(self, scenario: Scenario) -> None:
-        scenario = with_true_master(beneath_flight(scenario))
-        flights = flights_of(scenario)
+        flown, flights = as_flown(with_true_master(scenario))
         self.notes = [note for flight in flights.values() for note in flight.notes]
-        end_s = min((flight.duration_s for flight in flights.values()), default=math.inf)
-        if end_s < scenario.duration_s:
-            self.notes.append(f"The flight ends after {end_s:.1f} s, and so does the run.")
-            scenario = scenario.model_copy(update={"duration_s": end_s})
-        self.scenario, self.description = scenario, scenario.describe()
-        self.hardware = Hardware(scenario, self.description, self.notes)
-        self.world = World(scenario, self.description, flights, self.hardware.make_site)
+        if flown.duration_s < scenario.duration_s:
+            self.notes.append(f"The flight ends after {flown.duration_s:.1f} s, and so does the run.")
+        self.scenario, self.description = flown, flown.describe()
+        self.hardware = Hardware(flown, self.description, self.notes)
+        try:
+            self.world = World(flown, self.description, flights, self.hardware.make_site)
+        except BaseException:
+            self.close()
+            raise
         self.kind = "bench" if self.hardware.racks else "rehearsal"
         self.smooth = self.export = False
         """Whether the run is smoothed when it is over, and whether its measurements are written as CSV."""
         self._numbers = count()
+
+    def close(self) -> None:
+        """Let go of any instruments. A run does this itself, but it may never start."""
+        self.hardware.close()
 
     def run(
         self,

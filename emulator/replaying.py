@@ -99,5 +99,5 @@ def replay(
     again = Replay(recording, overrides)
     with connect(logic, program) as link:
         inputs = [again.recording.path]
-        folder = None if out is None else output_folder(Path(out), "", overwrite=overwrite, inputs=inputs)
+        folder = None if out is None else output_folder(out, "", overwrite=overwrite, inputs=inputs)
         return again.run(link, folder)

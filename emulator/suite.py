@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -56,8 +57,10 @@ def _check(case: Case) -> Verdict:
     if not scenario.expect:
         return Verdict(scenario.name, scenario.seed, "skipped", messages=["it has no `expect:`"])
     try:
-        rehearsal = Rehearsal(scenario)
-        with connect(case.logic, case.program, timeout_s=case.timeout_s) as link:
+        with (
+            closing(Rehearsal(scenario)) as rehearsal,
+            connect(case.logic, case.program, timeout_s=case.timeout_s) as link,
+        ):
             outcome = rehearsal.run(link, case.folder)
     except PeerError as error:
         return Verdict(

@@ -113,7 +113,6 @@ class Hardware:
                 self._stack.push(stack.pop_all())
         except DeviceError as error:
             if not spec.fallback:
-                self.close()
                 raise DeviceError(
                     f"{name}: {error} To use the model instead, set `fallback: true`."
                 ) from None

@@ -1,18 +1,9 @@
 """The work of `rangelab bench`: a scenario's clocks without its flight."""
 
-from collections.abc import Callable
-from importlib.metadata import version
-from pathlib import Path
-from typing import Any
-
 from devices.errors import InputError, suggest
-from emulator.controls import Controls
-from emulator.files import SUMMARY_FORMAT, write_scenario, write_summary
-from emulator.hardware.identifying import LEAST_DURATION_S, analyse, plan
-from emulator.hardware.rack import Measured
+from emulator.hardware.identifying import LEAST_DURATION_S
 from emulator.rehearsal import Rehearsal
 from hil.chrony import ChronyFeed
-from hil.pacing import Pacer
 from scenarios.hardware import TWIN, AnyTimekeeper
 from scenarios.schema import Scenario
 
@@ -78,49 +69,3 @@ def for_identifying(scenario: Scenario, name: str) -> Scenario:
     return without_flight(
         scenario.model_copy(update={"timekeepers": {name: keeper}, "faults": faults, "expect": ()})
     )
-
-
-def identify(
-    rehearsal: Rehearsal, name: str, folder: Path, speed: float, on_progress: Callable[[float], object] | None
-) -> dict[str, Any]:
-    """Steer the standard by a plan for the scenario's duration, and give the summary."""
-    scenario, hardware = rehearsal.scenario, rehearsal.hardware
-    rack, controls = hardware.racks[name], Controls(scenario, speed)
-    standard = rack.instruments.standard
-    assert standard
-    write_scenario(folder, scenario)
-    summary: dict[str, Any] = {
-        "format": SUMMARY_FORMAT,
-        "kind": "bench",
-        "name": scenario.name,
-        "seed": scenario.seed,
-    }
-    summary |= {"version": version("rangelab"), "duration_s": scenario.duration_s, "notes": rehearsal.notes}
-    readings: list[Measured] = []
-    with hardware.attached(folder, controls, summary):
-        pacer = Pacer(controls.speed)
-        hardware.start(controls.speed)
-        for second, frequency in zip(
-            range(int(scenario.duration_s)), plan(standard, scenario.seed), strict=False
-        ):
-            pacer.wait_until(second)
-            if on_progress:
-                on_progress(second)
-            for reading in rack.advance(second):
-                hardware.log(name, reading)
-                readings.append(reading)
-            if standard.connected and not standard.busy:
-                standard.order(frequency)
-    response = analyse(readings)
-    found = {key: getattr(response, key) for key in ("gain", "gain_sigma", "lag_s", "lag_sigma_s")}
-    events = [
-        {"t_s": t_s, "kind": kind, "subject": name, "detail": detail} for t_s, kind, detail in rack.notices
-    ]
-    summary |= {
-        "passed": True,
-        "complete": True,
-        "identification": {"timekeeper": name, **found},
-        "events": events,
-    }
-    write_summary(folder, summary)
-    return summary

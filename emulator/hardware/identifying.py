@@ -1,15 +1,22 @@
 """Measuring a standard's steering gain and lag, with the loop open."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from devices.errors import DeviceError
 from devices.streams import stream
+from emulator.controls import Controls
+from emulator.files import SUMMARY_FORMAT, write_scenario, write_summary
 from emulator.hardware.rack import Measured
+from emulator.rehearsal import Rehearsal
 from filters.signal.identification import SteeringResponse, identify_steering
 from hil.drivers.standards import StandardDriver
+from hil.pacing import Pacer
 
 LEAST_DURATION_S = 200.0
 _HOLD_S = (20, 60)
@@ -21,7 +28,7 @@ _LONGEST_BRIDGE_S = 3
 _TIMING_SIGMA_S = 0.25
 
 
-def plan(driver: StandardDriver, seed: int) -> Iterator[float]:
+def _frequencies(driver: StandardDriver, seed: int) -> Iterator[float]:
     """A frequency for each second: up and down for equal, random times, so that the phase comes back."""
     least, greatest = driver.span
     middle, amplitude = 0.0, min(0.9 * min(-least, greatest), _MOST_AMPLITUDE)
@@ -34,7 +41,7 @@ def plan(driver: StandardDriver, seed: int) -> Iterator[float]:
         yield from [middle + sign * amplitude] * hold_s + [middle - sign * amplitude] * hold_s
 
 
-def analyse(readings: Sequence[Measured]) -> SteeringResponse:
+def _response(readings: Sequence[Measured]) -> SteeringResponse:
     locked = [reading for reading in readings if reading.locked]
     if len(locked) < LEAST_DURATION_S / 4:
         raise DeviceError(
@@ -55,3 +62,61 @@ def analyse(readings: Sequence[Measured]) -> SteeringResponse:
         np.convolve(commands, window, "valid"), np.convolve(phases_s, window, "valid"), 1.0
     )
     return found._replace(lag_sigma_s=math.hypot(found.lag_sigma_s, _TIMING_SIGMA_S))
+
+
+def _excite(
+    rehearsal: Rehearsal, name: str, speed: float, on_progress: Callable[[float], object] | None
+) -> Iterator[Measured]:
+    """Steer the standard up and down for the scenario's duration, and give its readings."""
+    scenario, hardware = rehearsal.scenario, rehearsal.hardware
+    rack, pacer = hardware.racks[name], Pacer(speed)
+    standard = rack.instruments.standard
+    assert standard
+    frequencies = _frequencies(standard, scenario.seed)
+    hardware.start(speed)
+    for second, frequency in zip(range(int(scenario.duration_s)), frequencies, strict=False):
+        pacer.wait_until(second)
+        if on_progress:
+            on_progress(second)
+        for reading in rack.advance(second):
+            hardware.log(name, reading)
+            yield reading
+        if standard.connected and not standard.busy:
+            standard.order(frequency)
+
+
+def identify(
+    rehearsal: Rehearsal, name: str, folder: Path, speed: float, on_progress: Callable[[float], object] | None
+) -> dict[str, Any]:
+    """Gives the summary, which is written however the measurement ends."""
+    scenario, hardware = rehearsal.scenario, rehearsal.hardware
+    controls = Controls(scenario, speed)
+    write_scenario(folder, scenario)
+    summary: dict[str, Any] = {
+        "format": SUMMARY_FORMAT,
+        "kind": "bench",
+        "name": scenario.name,
+        "seed": scenario.seed,
+        "version": version("rangelab"),
+        "duration_s": 0.0,
+        "notes": rehearsal.notes,
+        "passed": False,
+        "complete": False,
+    }
+    readings: list[Measured] = []
+    try:
+        with hardware.attached(folder, controls, summary):
+            for reading in _excite(rehearsal, name, controls.speed, on_progress):
+                readings.append(reading)
+                summary["duration_s"] = reading.t_s
+        response = _response(readings)
+        found = {key: getattr(response, key) for key in ("gain", "gain_sigma", "lag_s", "lag_sigma_s")}
+        summary["identification"] = {"timekeeper": name, **found}
+        summary |= {"duration_s": scenario.duration_s, "passed": True, "complete": True}
+    finally:
+        summary["events"] = [
+            {"t_s": t_s, "kind": kind, "subject": name, "detail": detail}
+            for t_s, kind, detail in hardware.racks[name].notices
+        ]
+        write_summary(folder, summary)
+    return summary

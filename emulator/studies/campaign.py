@@ -14,7 +14,9 @@ import numpy as np
 from devices.arrays import Floats
 from devices.errors import InputError
 from emulator.files import write_columns, write_scenario, write_summary
+from emulator.flight.fleet import flights_of
 from emulator.folders import output_folder
+from emulator.named_files import inputs_of
 from emulator.pools import spread
 from emulator.rehearsal import Rehearsal
 from emulator.studies import statistics
@@ -25,7 +27,6 @@ from emulator.studies.shipping import as_json, digest, files_of
 from emulator.studies.study import Study, summary_of, unmet
 from emulator.studies.sweeps import Sweep, as_settings, settings_of, sweep_axes, variants_of
 from emulator.studies.verdicts import limits_of, points_s
-from emulator.world.world import flights_of
 from filters.accuracy.indicators import Indicators
 from scenarios.library import Source, load_scenario
 from scenarios.loading.overrides import Overrides
@@ -42,6 +43,7 @@ class _Variant:
         self.values, self.settings = values, [*settings, *settings_of(values)]
         self.scenario = load_scenario(source, self.settings, seed)
         rehearsal = Rehearsal(self.scenario)
+        rehearsal.close()
         if rehearsal.kind != "rehearsal":
             raise InputError(
                 "this scenario has instruments in the loop, and those keep to the wall clock. "
@@ -74,8 +76,12 @@ class Campaign:
         ]
 
     def _open(self, out: Path | None, overwrite: bool) -> tuple[Path, Ledger]:
-        resume = bool(out and not overwrite and can_resume(out, self._fingerprint))
-        folder = out if out and resume else output_folder(out, f"{self.name}-campaign", overwrite=overwrite)
+        if out and not overwrite and can_resume(out, self._fingerprint):
+            folder, resume = out, True
+        else:
+            inputs = inputs_of(*(variant.scenario for variant in self._variants))
+            folder = output_folder(out, f"{self.name}-campaign", overwrite=overwrite, inputs=inputs)
+            resume = False
         write_scenario(folder, self._variants[0].scenario)
         return folder, Ledger(folder, self._fingerprint, resume=resume)
 
@@ -174,10 +180,8 @@ class Campaign:
                 groups[job.variant].append(record)
         entries = [self._of_variant(*pair, folder) for pair in zip(self._variants, groups, strict=True)]
         records = [record for group in groups for record in group]
-        failures, complete = (
-            [line for entry in entries for line in entry["failures"]],
-            len(records) == len(self.jobs),
-        )
+        failures = [line for entry in entries for line in entry["failures"]]
+        complete = len(records) == len(self.jobs)
         notes = list(dict.fromkeys(note for variant in self._variants for note in variant.notes))
         if not complete:
             notes.append(f"The campaign stopped early, after {len(records)} of {len(self.jobs)} runs.")

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from devices.faults.receivers import ReceiverOutage
 from devices.faults.stations import Dropout
 from emulator.files import write_columns, write_scenario, write_summary
 from emulator.folders import output_folder
+from emulator.named_files import inputs_of
 from emulator.studies.layouts import choose_sites, rank_layouts, sites_of, with_layout
 from emulator.studies.maps import MapSpec, accuracy_map
 from emulator.studies.outlook import Outlook, moments_of, unbiased
@@ -278,7 +278,8 @@ def plan(
     sites = [] if choose is None else sites_of(loaded, candidates, choose)
     folder = None
     if out:
-        folder = output_folder(None if out is True else Path(out), f"{loaded.name}-plan", overwrite=overwrite)
+        wanted, inputs = None if out is True else out, inputs_of(loaded, *others)
+        folder = output_folder(wanted, f"{loaded.name}-plan", overwrite=overwrite, inputs=inputs)
 
     result = Plan(outlook)
     parts, tables = result.parts(), result.tables()

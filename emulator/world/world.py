@@ -17,7 +17,7 @@ from devices.messages import WORLD, Clocks, Correction, Coverage, Cue, Measureme
 from devices.oscillators import Oscillator, PhaseRecord, PhaseRecordSpec
 from devices.receiver import Receiver
 from devices.timekeeper import Timekeeper
-from emulator.flight import Flight, build_flight
+from emulator.flight import Flight
 from emulator.world.aircraft import Aircraft
 from emulator.world.gnss import gnss_ticks
 from emulator.world.network import Network
@@ -35,22 +35,6 @@ def _record(spec: PhaseRecordSpec | None) -> PhaseRecord | None:
     from scenarios.clock_records import load_record
 
     return load_record(spec)
-
-
-def flights_of(scenario: Scenario, *, nominal: bool = False) -> dict[str, Flight]:
-    return {
-        name: build_flight(
-            spec,
-            frame=scenario.origin.frame(),
-            seed=scenario.seed,
-            name=name,
-            duration_s=scenario.duration_s,
-            motion_sigma_mps2=scenario.centre.motion.sigma_mps2,
-            motion_tau_s=scenario.centre.motion.tau_s,
-            nominal=nominal,
-        )
-        for name, spec in scenario.fleet.items()
-    }
 
 
 class World:

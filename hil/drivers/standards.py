@@ -76,18 +76,23 @@ class StandardDriver(Dialogue):
         """Read the lock and the frequency setting."""
         raise NotImplementedError
 
+    def _connect(self) -> Steps[None]:
+        met = self.setting is not None
+        yield from super()._connect()
+        # An order that an unplug held up or cut short is stale by the time that the unit is back.
+        if met and self._orders:
+            self.counts["orders lost in an unplug"] += len(self._orders)
+            self._orders.clear()
+
     def _work(self) -> Steps[None]:
         if self._orders:
-            try:
-                frequency, step_s = self._orders[0]
-                wanted = min(max((self._found or 0.0) + frequency, -self.LIMIT), self.LIMIT)
-                if abs(wanted - self._frequency) > self.RESOLUTION / 2:
-                    yield from self._set_frequency(wanted)
-                if step_s:
-                    yield from self._step(step_s)
-            finally:
-                # An order that an unplug cut short would be stale by the time that the unit is back.
-                self._orders.popleft()
+            frequency, step_s = self._orders[0]
+            wanted = min(max((self._found or 0.0) + frequency, -self.LIMIT), self.LIMIT)
+            if abs(wanted - self._frequency) > self.RESOLUTION / 2:
+                yield from self._set_frequency(wanted)
+            if step_s:
+                yield from self._step(step_s)
+            self._orders.popleft()  # Only now, so that it is `busy` until then.
         elif self._checks.due(self.now_s):
             yield from self._check()
         elif self._meter:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -199,6 +200,32 @@ def test_the_gain_of_a_prs10_set_20_percent_off_is_found_through_its_driver(cli)
     found = identified(cli, 1.2, 2)
     assert found["gain"] == pytest.approx(1.2, rel=0.03)
     assert found["lag_s"] == pytest.approx(2, abs=0.5)
+
+
+def test_an_interrupted_identification_can_be_reported_and_overwritten(cli, monkeypatch):
+    def interrupt(pacer, t_s):
+        if t_s == 20:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("hil.pacing.Pacer.wait_until", interrupt)
+        assert cli("bench", "--identify", "rubidium", "--out", "out").status == 130
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert not summary["complete"] and summary["duration_s"] == pytest.approx(19, abs=1.1)
+    assert cli("report", "out").status == 0
+    assert "interrupted" in Path("out/report.html").read_text()
+    assert (
+        cli("bench", "--set", "duration=2 s", "--set", "expect=[]", "--out", "out", "--overwrite").status == 0
+    )
+
+
+@pytest.mark.parametrize("start", [emulator.run, emulator.campaign])
+def test_instruments_are_let_go_when_a_run_is_refused(tmp_path, monkeypatch, start):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # where the twins' ports are linked
+    (tmp_path / "kept").touch()
+    with pytest.raises(emulator.InputError) as refusal:  # Its traceback keeps the run from being collected.
+        start(scenario(TWIN | {"instrument": "prs10"}), out=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["kept"], refusal
 
 
 @pytest.mark.verify

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import emulator
+
 SHORT = ("first-flight", "--set", "duration=3 s", "--set", "expect=[]")
 RUN = {"clocks.csv", "report.html", "run.mcap", "scenario.yaml", "summary.json", "track.csv"}
 
@@ -98,3 +100,14 @@ def test_overwriting_spares_the_inputs(cli):
     Path("scenario.yaml").write_text("extends: first-flight  # mine\n")
     assert cli("run", "scenario.yaml", "--out", ".", "--overwrite").status == 2
     assert "# mine" in Path("scenario.yaml").read_text()
+
+
+@pytest.mark.parametrize("start", [emulator.run, emulator.plan, emulator.campaign])
+def test_overwriting_spares_a_file_that_the_scenario_names(tmp_path, start):
+    emulator.run(overrides={"duration": "9 s"}, out=tmp_path)
+    before = contents(tmp_path)
+    log = {"kind": "log", "file": str(tmp_path / "track.csv")}
+    changes = ["aircraft=null", f"aircraft={json.dumps(log)}", "settle=3 s", "expect=[]", "requirements=[]"]
+    with pytest.raises(emulator.InputError, match=r"track\.csv, which is an input"):
+        start(overrides=changes, out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before

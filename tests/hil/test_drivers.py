@@ -170,6 +170,19 @@ def test_a_setting_lost_with_the_power_is_reported(make_rig, port, kind):
     assert "setting_lost" in [notice.kind for notice in only(Notice, events)]
 
 
+@pytest.mark.parametrize("ordered_s", [2.95, 3.0], ids=["under way", "not begun"])
+def test_an_order_is_not_kept_through_an_unplug(make_rig, port, ordered_s):
+    rig, driver = make_rig(unplugged=[(3.01, 8.0)]), Prs10Driver(port, steer=True)
+    rig.add("prs10", port)
+    with closing(InStep([rig], [driver])) as loop:
+        loop.advance(ordered_s)
+        driver.order(1e-9, 1e-3)
+        loop.advance(12)
+        assert driver.connected and not driver.busy
+    assert not any(steered.step_s for steered in only(Steered, driver.take()))
+    assert driver.dropped["orders lost in an unplug"] == 1
+
+
 def test_a_csac_that_disciplines_itself_is_not_fought(make_rig, port):
     rig, driver = make_rig(), CsacDriver(port, steer=True)
     rig.add("csac", port).mode = 0x10

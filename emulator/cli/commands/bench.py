@@ -81,7 +81,7 @@ def _identify(
 ) -> None:
     from emulator.cli.terminal import print_json, progress
     from emulator.folders import output_folder
-    from emulator.hardware.benching import identify
+    from emulator.hardware.identifying import identify
     from emulator.report.bench import write_bench_report
 
     folder = output_folder(out, rehearsal.scenario.name, overwrite=overwrite)
