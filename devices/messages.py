@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Protocol, get_args
 import msgspec
 from msgspec import Meta, Struct
 
-VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 20
 CENTRE = "centre"
 WORLD = "world"

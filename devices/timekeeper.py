@@ -44,15 +44,12 @@ class TimekeeperSpec(Spec):
         oscillator, markov = self.oscillator, self.oscillator.markov
         usual_s = markov.sigma_s if markov else _USUAL_OFFSET_SIGMA_S
         # The filter has a state of its own for a Gauss-Markov offset.
-        q1_s, q2_per_s = (
-            oscillator.model_copy(update={"markov": None}) if markov else oscillator
-        ).process_noise()
+        q1_s, q2_per_s = oscillator.model_copy(update={"markov": None}).process_noise()
+        usual_frequency = oscillator.typical_frequency_sigma
         return TimekeeperDescription(
             name=name,
             offset_sigma_s=usual_s if self.offset_sigma_s is None else self.offset_sigma_s,
-            frequency_sigma=oscillator.typical_frequency_sigma
-            if self.frequency_sigma is None
-            else self.frequency_sigma,
+            frequency_sigma=usual_frequency if self.frequency_sigma is None else self.frequency_sigma,
             q1_s=q1_s,
             q2_per_s=q2_per_s,
             offset_tau_s=markov.tau_s if markov else None,
@@ -92,6 +89,12 @@ class Timekeeper:
     def _drift_s(self, t_s: float) -> float:
         set_s = self._set_s * math.exp(-t_s / self._tau_s) if self._tau_s else self._set_s
         return set_s + self._frequency * t_s + self.oscillator.phase_s(t_s)
+
+    def against_gnss(self) -> tuple[float, float]:
+        """The offset and the frequency that the scenario gives it, for a twin to start with."""
+        if self._master is None:
+            return self._set_s, self._frequency
+        return self._set_s - self.gnss_offset_s(0.0), self._frequency + self._master._frequency
 
     def gnss_offset_s(self, t_s: float) -> float:
         """GNSS time less `t_s`."""

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
 
+import numpy as np
+
 from devices.description import RangeDescription
 from devices.errors import InputError
 from devices.messages import WORLD, Clocks, End, Hello, Measurement, Message, Tick
-from devices.timescales import NS_PER_S, format_utc
+from devices.timescales import DAY_S, NS_PER_S, format_utc
 from emulator.observers import Observers
 from emulator.outputs import Outcome, Outputs
 from emulator.postflight.finishing import PostFlight
@@ -66,9 +68,10 @@ def _first_ns(table: MeasurementTable, description: RangeDescription) -> int:
         for place, station in enumerate(description.stations)
         if station.timekeeper == description.master
     ]
-    first_ns = (int(table.stamps_ns[table.stations == place][:1].sum()) for place in masters)
-    master_ns = min(filter(None, first_ns), default=int(table.stamps_ns[0]))
-    return max(int(table.stamps_ns[0]), min(description.start_ns, master_ns))
+    stamps_ns = table.stamps_ns
+    masters_ns = stamps_ns[np.isin(table.stations, masters)]
+    master_ns = int(masters_ns[0] if len(masters_ns) else stamps_ns[0])
+    return max(int(stamps_ns[0]), min(description.start_ns, master_ns))
 
 
 def process_table(
@@ -89,7 +92,7 @@ def process_table(
     description, start_ns, tick_ns = table.description, scenario.start_ns, scenario.centre.tick_ns
     notes = list(table.notes)
     tick = math.ceil((_first_ns(table, description) - start_ns) / tick_ns)
-    if abs(tick * tick_ns) > 86_400 * NS_PER_S:
+    if abs(tick * tick_ns) > DAY_S * NS_PER_S:
         notes.append(
             f"The rows begin at {format_utc(start_ns + tick * tick_ns)}, far from the scenario's `start`."
         )

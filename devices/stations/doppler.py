@@ -96,11 +96,8 @@ class Doppler(EchoSpec):
         return noisier(own, SPEED_OF_LIGHT_MPS * math.sqrt(q1_s / self._averaging_s))
 
     def adjustment(self, around: Surroundings) -> Adjustment | None:
-        keeper, count_s, averaging_s = (
-            around.timekeepers[self.timekeeper or ""],
-            self.count_s,
-            self._averaging_s,
-        )
+        keeper = around.timekeepers[self.timekeeper or ""]
+        count_s, averaging_s = self.count_s, self._averaging_s
         station, oscillator = keeper.carrier_s, keeper.oscillator.spec
         transmitter = around.timekeepers[self.transmitter].carrier_s if self.transmitter else None
         slowness = around.propagation / SPEED_OF_LIGHT_MPS

@@ -76,10 +76,8 @@ class Telemetry(DownlinkSpec, TrackerSpec):
         return noisier(super().on_range(own, timekeepers), STANDARD_GRAVITY_MPS2 * self.attitude_noise_rad)
 
     def adjustment(self, around: Surroundings) -> Adjustment | None:
-        noise_rad, keys = (
-            self.attitude_noise_rad,
-            {axis: BY_CHANNEL[axis].key for axis in self.errors.channels()},
-        )
+        noise_rad = self.attitude_noise_rad
+        keys = {axis: BY_CHANNEL[axis].key for axis in self.errors.channels()}
         draws = normals(stream(around.seed, "attitude", around.sheet.name))
 
         def adjust(t_s: float, range_m: float, values: dict[str, float]) -> dict[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.oscillators import OscillatorSpec
-from emulator.analysis.signal import Analysis, aligned_estimates, finite_findings, steps_of
+from emulator.analysis.common import Analysis, aligned_estimates, finite_findings, steps_of
 from emulator.analysis.stability import without_outliers
 from filters.signal.clock_phase import clock_statistics
 from filters.signal.finite_time import FiniteTimeEstimator, probability_within

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from devices.errors import InputError
-from emulator.analysis.signal import Analysis, samples_of, unit_of
+from emulator.analysis.common import Analysis, samples_of, unit_of
 from filters.signal.identification import Plant, identify, identify_steering
 from filters.signal.instrumental import InstrumentalVariables
 from scenarios.series import Series

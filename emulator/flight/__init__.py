@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from devices.arrays import Floats
 from devices.geodesy import Frame, Origin
 from emulator.flight.legs import NamedLeg, fly_legs, start_axes
-from emulator.flight.path import WIDTH, Path
+from emulator.flight.path import WIDTH, FlightPath
 from emulator.flight.wander import Wander, random_flight, turbulence
 from scenarios.aircraft import AircraftSpec
 
@@ -22,7 +22,7 @@ class Flight:
 
     def __init__(
         self,
-        parts: Sequence[Path | Wander],
+        parts: Sequence[FlightPath | Wander],
         legs: list[NamedLeg],
         lap_s: float,
         notes: list[str],
@@ -69,7 +69,7 @@ def build_flight(
     nominal: bool = False,
 ) -> Flight:
     """The flight of the aircraft `name` in a run of `duration_s`. A nominal one has no random draws."""
-    path: Path | Wander
+    path: FlightPath | Wander
     notes: list[str] = []
     end_s = lap_s = math.inf
     if spec.kind == "legs":

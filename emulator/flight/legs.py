@@ -10,7 +10,7 @@ from devices.compiled import leaf_kernel
 from devices.errors import InputError
 from devices.geodesy import Frame
 from devices.units import STANDARD_GRAVITY_MPS2
-from emulator.flight.path import WIDTH, Path
+from emulator.flight.path import WIDTH, FlightPath
 from scenarios.aircraft import AircraftSpec, Leg, Start
 
 NamedLeg = tuple[str, float, float]
@@ -212,7 +212,9 @@ def _turn_acceleration(leg: Leg) -> float:
     return STANDARD_GRAVITY_MPS2 * math.sqrt(leg.load_factor**2 - 1)
 
 
-def fly_legs(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[Path, list[NamedLeg], list[str]]:
+def fly_legs(
+    spec: AircraftSpec, frame: Frame, duration_s: float
+) -> tuple[FlightPath, list[NamedLeg], list[str]]:
     """The path, the legs of one lap, and notes."""
     pilot = _Pilot(spec, frame)
     legs = spec.legs or _DEFAULT_LEGS
@@ -234,7 +236,11 @@ def fly_legs(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[Path,
                 f"The legs end at {end_s:.0f} s, and the aircraft then flies straight on. "
                 "`repeat: true` would keep it over the range."
             )
-        return Path.coordinated(np.concatenate(pilot.times_s), np.vstack(pilot.motion), frame), named, notes
+        return (
+            FlightPath.coordinated(np.concatenate(pilot.times_s), np.vstack(pilot.motion), frame),
+            named,
+            notes,
+        )
 
     blend_from_s = 0.0
     if not end_s or not pilot.is_home():
@@ -246,9 +252,9 @@ def fly_legs(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[Path,
     times_s = np.concatenate(pilot.times_s)
     ends = np.zeros((2, WIDTH))
     ends[1, :9] = pilot.miss()
-    closing = Path(np.array([blend_from_s, pilot.now_s]), ends).sample(times_s)
+    closing = FlightPath(np.array([blend_from_s, pilot.now_s]), ends).sample(times_s)
     return (
-        Path.coordinated(times_s, np.vstack(pilot.motion) + closing[:, :9], frame, pilot.now_s),
+        FlightPath.coordinated(times_s, np.vstack(pilot.motion) + closing[:, :9], frame, pilot.now_s),
         named,
         notes,
     )

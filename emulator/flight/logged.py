@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from devices.geodesy import ELLIPSOIDS, Frame, Origin
-from emulator.flight.path import Path, motion_through
+from emulator.flight.path import FlightPath, motion_through
 from scenarios.aircraft import TAKE_OFF, AircraftSpec
 from scenarios.flight_logs import Track, load_track
 
@@ -20,7 +20,7 @@ def _stretch(spec: AircraftSpec) -> tuple[Track, float]:
     return track, track.start_s(spec.from_)
 
 
-def fly_log(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[Path, float, list[str]]:
+def fly_log(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[FlightPath, float, list[str]]:
     """The path, how long the log lasts from its chosen start, and notes."""
     track, start_s = _stretch(spec)
     length_s = track.end_s - start_s
@@ -38,7 +38,7 @@ def fly_log(spec: AircraftSpec, frame: Frame, duration_s: float) -> tuple[Path, 
         notes.append(f"The flight starts at take-off, after {start_s:.0f} s on the ground.")
     if (nearest_m := np.linalg.norm(positions_m, axis=1).min()) > _FAR_M:
         notes.append(f"The log comes no nearer than {nearest_m / 1e3:.0f} km. Try `move_range: true`.")
-    return Path.coordinated(knots_s, motion_through(knots_s, positions_m), frame), length_s, notes
+    return FlightPath.coordinated(knots_s, motion_through(knots_s, positions_m), frame), length_s, notes
 
 
 def origin_for_log(spec: AircraftSpec, duration_s: float) -> Origin:

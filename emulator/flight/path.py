@@ -111,13 +111,15 @@ def fill_attitude(knots_s: Floats, knots: Floats, earth: Floats) -> None:
 
 
 @dataclass(frozen=True)
-class Path:
+class FlightPath:
     knots_s: Floats
     knots: Floats
     period_s: float = math.inf
 
     @classmethod
-    def coordinated(cls, knots_s: Floats, motion: Floats, frame: Frame, period_s: float = math.inf) -> "Path":
+    def coordinated(
+        cls, knots_s: Floats, motion: Floats, frame: Frame, period_s: float = math.inf
+    ) -> "FlightPath":
         """From rows of position, velocity and acceleration."""
         knots = np.zeros((len(knots_s), WIDTH))
         knots[:, :9] = motion

@@ -1,8 +1,8 @@
 """Six-degree-of-freedom flight: one of JSBSim's aircraft, under an autopilot that follows the legs."""
 
 import math
-import pathlib
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from devices.geodesy import Frame
 from devices.units import STANDARD_GRAVITY_MPS2
 from emulator.flight.jsbsim_files import copy_aircraft, import_jsbsim
 from emulator.flight.legs import NamedLeg, fly_legs
-from emulator.flight.path import Path, motion_through
+from emulator.flight.path import FlightPath, motion_through
 from scenarios.aircraft import AircraftSpec
 
 _FOOT_M = 0.3048
@@ -34,7 +34,7 @@ def _clip(value: float, limit: float) -> float:
     return max(-limit, min(limit, value))
 
 
-def _plan(path: Path, frame: Frame, times_s: Floats) -> Floats:
+def _plan(path: FlightPath, frame: Frame, times_s: Floats) -> Floats:
     """Rows of latitude, longitude, height, track, ground speed, climb; then acceleration ahead, right, up."""
     rows = path.sample(times_s)
     axes = frame.axes_at(rows[:, :3])
@@ -142,7 +142,7 @@ class _Autopilot:
             fdm[f"fcs/throttle-cmd-norm[{engine}]"] = 0.5 + _clip(self._throttle + push - 0.5, 0.5)
 
 
-def _fly(pilot: _Autopilot, plan: Path, frame: Frame, knots_s: Floats, model: str) -> Floats:
+def _fly(pilot: _Autopilot, plan: FlightPath, frame: Frame, knots_s: Floats, model: str) -> Floats:
     record = np.empty((len(knots_s), len(_RECORDED)))
     for first in range(0, len(knots_s), 1000):
         times_s = (knots_s[first : first + 1000, None] + np.arange(_COMMANDS_A_KNOT) * _COMMAND_S).ravel()
@@ -165,7 +165,7 @@ def _fly(pilot: _Autopilot, plan: Path, frame: Frame, knots_s: Floats, model: st
 
 def fly_jsbsim(
     spec: AircraftSpec, frame: Frame, duration_s: float
-) -> tuple[Path, list[NamedLeg], float, list[str]]:
+) -> tuple[FlightPath, list[NamedLeg], float, list[str]]:
     """The path, the legs of one lap and its period, and notes."""
     jsbsim = import_jsbsim()
     if duration_s > _LONGEST_S:
@@ -175,14 +175,14 @@ def fly_jsbsim(
     jsbsim.FGJSBBase().debug_lvl = 0
     jsbsim.set_logger(jsbsim.FGLogger())  # its own writes to standard output, which `--json` needs
     with tempfile.TemporaryDirectory(prefix="rangelab-") as root:
-        copy_aircraft(pathlib.Path(jsbsim.get_default_root_dir()), spec.model, pathlib.Path(root))
+        copy_aircraft(Path(jsbsim.get_default_root_dir()), spec.model, Path(root))
         pilot = _Autopilot(root, spec.model, _plan(plan, frame, knots_s[:1])[0].tolist())
         record = _fly(pilot, plan, frame, knots_s, spec.model)
     positions_m = frame.to_local(record[:, 0], record[:, 1], record[:, 2] * _FOOT_M, "wgs84")
     strayed_m = np.linalg.norm(positions_m - plan.sample(knots_s)[:, :3], axis=1).max()
     notes.append(f"JSBSim's {spec.model} flew the legs, and strayed from them by up to {strayed_m:.0f} m.")
     return (
-        Path(knots_s, np.hstack([motion_through(knots_s, positions_m), record[:, 3:]])),
+        FlightPath(knots_s, np.hstack([motion_through(knots_s, positions_m), record[:, 3:]])),
         legs,
         plan.period_s,
         notes,

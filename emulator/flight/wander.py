@@ -11,7 +11,7 @@ from devices.compiled import leaf_kernel
 from devices.geodesy import Frame
 from devices.streams import stream
 from devices.units import STANDARD_GRAVITY_MPS2
-from emulator.flight.path import WIDTH, Path, fill_attitude
+from emulator.flight.path import WIDTH, FlightPath, fill_attitude
 from scenarios.aircraft import Turbulence
 
 _BLOCK = 1024
@@ -74,7 +74,7 @@ class Wander:
         self._set_attitude(np.zeros(1), knots)
         self._steps = 0
         self._from_s, self._to_s = -np.inf, 0.0
-        self._path = Path(np.zeros(1), knots)
+        self._path = FlightPath(np.zeros(1), knots)
 
     def _extend(self, earliest_s: float, latest_s: float) -> None:
         parts = [(self._path.knots_s, self._path.knots)]
@@ -92,7 +92,7 @@ class Wander:
         old = int(np.searchsorted(parts[0][0][:-1], earliest_s - _KEPT_S))
         parts[0] = parts[0][0][old:], parts[0][1][old:]
         times, rows = zip(*parts, strict=True)
-        self._path = Path(np.concatenate(times), np.concatenate(rows))
+        self._path = FlightPath(np.concatenate(times), np.concatenate(rows))
         self._from_s = float(self._path.knots_s[0]) or -np.inf
 
     def add_to(self, times_s: Floats, out: Floats) -> None:

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from devices.geodesy import Frame
-from emulator.flight.path import Path, motion_through
+from emulator.flight.path import FlightPath, motion_through
 from scenarios.aircraft import AircraftSpec
 
 
-def fly_waypoints(spec: AircraftSpec, frame: Frame) -> tuple[Path, list[str]]:
+def fly_waypoints(spec: AircraftSpec, frame: Frame) -> tuple[FlightPath, list[str]]:
     """Ground track and height are fitted apart, so that equal heights give level flight."""
     times_s = np.array([point.time_s for point in spec.waypoints])
     places_m = np.array([point.position_m(frame) for point in spec.waypoints])
@@ -27,4 +27,4 @@ def fly_waypoints(spec: AircraftSpec, frame: Frame) -> tuple[Path, list[str]]:
 
     miss_m = np.linalg.norm(positions_m[::parts] - places_m, axis=1).max()
     notes = [f"The polynomial misses a waypoint by up to {miss_m:.0f} m."] if miss_m >= 1 else []
-    return Path.coordinated(knots_s, motion_through(knots_s, positions_m), frame), notes
+    return FlightPath.coordinated(knots_s, motion_through(knots_s, positions_m), frame), notes

@@ -24,7 +24,7 @@ from emulator.hardware.steering import Steerer
 from emulator.hardware.wiring import build_rig, open_rack
 from emulator.stopping import interrupt_on_termination
 from emulator.world.network import Network
-from emulator.world.site import Site
+from emulator.world.site import TimingSite
 from hil.twins.rig import Rig
 from hil.twins.sources import Clock
 from scenarios.hardware import TWIN
@@ -77,13 +77,13 @@ class Hardware:
         link: LinkSpec,
         seed: int,
         start_ns: int,
-    ) -> Site:
+    ) -> TimingSite:
         name, spec = model.name, self._scenario.timekeepers[model.name]
         keeper = self._meet(model, receiver) if spec.ports else model
         self._master = self._master or keeper
         parts = env, network, keeper, receiver, link, seed, start_ns
         if name not in self.racks:
-            return Site(*parts)
+            return TimingSite(*parts)
         cable_delay_s = spec.receiver.cable_delay_s if spec.receiver else 0.0
         return RackSite(self.racks[name], cable_delay_s, partial(self.log, name), *parts)
 
@@ -123,7 +123,7 @@ class Hardware:
             self._rigs[name] = rig
         if spec.steer and (standard := keeper.rack.instruments.standard):
             max_slew = scenario.centre.steering.max_slew
-            keeper.steerer = self._steerers[name] = Steerer(standard, keeper.rack.ledger, max_slew)
+            keeper.steerer = self._steerers[name] = Steerer(standard, keeper.rack.account, max_slew)
         return keeper if spec.is_measured else model
 
     def log(self, name: str, reading: Measured) -> None:
@@ -148,7 +148,7 @@ class Hardware:
                 self._log_commands()
                 extras |= self.extras
                 if names := [name for name, keeper in self._scenario.timekeepers.items() if keeper.ports]:
-                    extras["hardware"] = {name: self._account(name) for name in names}
+                    extras["hardware"] = {name: self._summary_of(name) for name in names}
 
     def start(self, speed: float) -> None:
         for rack in self.racks.values():
@@ -180,7 +180,7 @@ class Hardware:
                 self.logbook.command(name, steered)
             rack.commands.clear()
 
-    def _account(self, name: str) -> dict[str, Any]:
+    def _summary_of(self, name: str) -> dict[str, Any]:
         if name in self._absent:
             return {"fallback": self._absent[name]}
         rack, steerer = self.racks[name], self._steerers.get(name)
@@ -204,7 +204,7 @@ class Hardware:
                 f"The {kind} of {name} measured {first} at the start and {last} at the end, "
                 f"and {totals['commands']:,} commands were sent."
             )
-        if standard and abs(left := rack.ledger.frequency) > standard.RESOLUTION / 2:
+        if standard and abs(left := rack.account.frequency) > standard.RESOLUTION / 2:
             self._notes.append(
                 f"{name} could not be reached at the end, and is still steered by {left:+.3g}."
             )

@@ -11,15 +11,15 @@ from devices.errors import InputError, suggest
 from devices.faults import AnyFault
 from devices.faults.receivers import ReceiverFault
 from devices.faults.timekeepers import TimekeeperFault
-from devices.oscillators import Oscillator, OscillatorField, OscillatorSpec
+from devices.oscillators import OscillatorField
 from devices.spec import Spec
 from devices.timescales import NS_PER_S, from_unix_ns
+from emulator.clock_models import build_oscillator
 from emulator.stopping import stop_requests
 from hil.drivers.polling import WallClock
 from hil.twins import TWINS
 from hil.twins.rig import Rig
 from hil.twins.sources import Clock, Reference
-from scenarios.clock_records import load_record
 from scenarios.loading import load_model
 from scenarios.loading.parse import parse_yaml
 from scenarios.loading.tree import Place
@@ -30,11 +30,6 @@ _NAME = "twin"
 class _Models(Spec):
     oscillator: OscillatorField
     faults: tuple[AnyFault, ...]
-
-
-def build_oscillator(spec: OscillatorSpec | str, seed: int, name: str) -> Oscillator:
-    spec = OscillatorSpec.model_validate(spec)
-    return Oscillator(spec, seed, name, load_record(spec.record) if spec.record else None)
 
 
 def _plain(option: str, text: str) -> Any:

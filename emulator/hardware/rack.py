@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from devices.errors import DeviceError
 from devices.timescales import NS_PER_S, to_unix_ns
-from emulator.hardware.steering import Ledger
+from emulator.hardware.steering import SteeringAccount
 from hil.drivers.base import Driver, DriverEvent, Notice, Offset, Steered
 from hil.drivers.polling import Loop
 from hil.drivers.standards import StandardDriver
@@ -26,6 +26,7 @@ _LEAD_S, _LEAD_WITH_RECEIVER_S = 0.3, 1.3
 _BURST_WINDOW_S = (-0.15, 0.85)
 _FIRST_READINGS, _FIRST_READINGS_S = 3, 15.0
 _STEP_SETTLES_S = 1.1
+_ON_THE_SECOND_NS = 2_000_000
 
 
 class Instruments(NamedTuple):
@@ -48,12 +49,21 @@ class Measured(NamedTuple):
     steered_s: float
 
 
+def _names_a_pulse(epoch: Epoch) -> bool:
+    """A receiver that reports several times a second also gives epochs between its pulses."""
+    return min(epoch.utc.nanosecond, NS_PER_S - epoch.utc.nanosecond) <= _ON_THE_SECOND_NS
+
+
+def _is_locked(epoch: Epoch) -> bool:
+    return epoch.valid and epoch.locked is not False
+
+
 class Rack:
     """Times that go in or out are the world's. Those kept inside are the instruments'."""
 
     def __init__(self, instruments: Instruments, loop: Loop, *, swapped: bool = False) -> None:
         self.instruments = instruments
-        self.ledger = Ledger()
+        self.account = SteeringAccount()
         self.commands: list[Steered] = []
         self.notices: list[Notice] = []
         self.on_second: Callable[[Second], None] | None = None
@@ -148,18 +158,18 @@ class Rack:
             if event.step_s:
                 self._steps_s.append(event.t_s)
             self.commands.append(event._replace(t_s=event.t_s - self._zero_s))
-            self.ledger.add(self.commands[-1])
+            self.account.add(self.commands[-1])
         elif isinstance(event, Offset):
             self._waiting.append((event._replace(offset_s=self._sign * event.offset_s), None))
         elif isinstance(event, Pulse):
             self._pairer.pulse(event)
-        elif isinstance(event, Epoch) and not 2e6 < event.utc.nanosecond < NS_PER_S - 2e6:
+        elif isinstance(event, Epoch) and _names_a_pulse(event):
             self._take_epoch(driver, event)
 
     def _take_epoch(self, driver: Driver, epoch: Epoch) -> None:
         self._epochs.append(epoch)
         meter = self.instruments.meter
-        locked = epoch.valid and epoch.locked is not False
+        locked = _is_locked(epoch)
         if meter is None:
             early_s = (epoch.sawtooth_s or 0.0) - (epoch.pulse_offset_s or 0.0)
             self._waiting.append((Offset(epoch.arrival_s, self._slip_s(epoch) + early_s), locked))
@@ -190,9 +200,9 @@ class Rack:
             if any(-0.1 < t_s - step_s < _STEP_SETTLES_S + age_s for step_s in self._steps_s):
                 self._counts["readings during a step"] += 1
                 continue
-            steered_s = self.ledger.steered_s(t_s - self._zero_s)
+            steered_s = self.account.steered_s(t_s - self._zero_s)
             if age_s and self._sign > 0:
-                offset_s += steered_s - self.ledger.steered_s(t_s - self._zero_s - age_s)
+                offset_s += steered_s - self.account.steered_s(t_s - self._zero_s - age_s)
                 offset_s += self._free_frequency * age_s
             if locked is None:
                 offset_s, locked = self._complete(t_s, offset_s, steered_s)
@@ -209,7 +219,7 @@ class Rack:
             return offset_s, True
         for epoch in reversed(self._epochs):
             if _BURST_WINDOW_S[0] <= epoch.arrival_s - t_s < _BURST_WINDOW_S[1]:
-                return offset_s + (epoch.sawtooth_s or 0.0), epoch.valid and epoch.locked is not False
+                return offset_s + (epoch.sawtooth_s or 0.0), _is_locked(epoch)
         self._counts["readings with no word from the receiver"] += 1
         return offset_s, False
 

@@ -9,7 +9,7 @@ from devices.messages import Comparison, Correction
 from devices.timekeeper import Timekeeper
 from emulator.hardware.rack import Measured, Rack
 from emulator.hardware.steering import Steerer
-from emulator.world.site import Site
+from emulator.world.site import TimingSite
 
 _POLL_NS = 100_000_000
 
@@ -23,12 +23,6 @@ class MeasuredTimekeeper(Timekeeper):
     _taken: Correction | None = None
     _done_s: float | None = None
 
-    def against_gnss(self) -> tuple[float, float]:
-        """The offset and the frequency that the scenario gives it, for a twin to start with."""
-        if self._master is None:
-            return self._set_s, self._frequency
-        return self._set_s - self.gnss_offset_s(0.0), self._frequency + self._master._frequency
-
     def _drift_s(self, t_s: float) -> float:
         return self.rack.free_offset_s(t_s) - self.cable_delay_s
 
@@ -36,7 +30,7 @@ class MeasuredTimekeeper(Timekeeper):
         return self._drift_s(t_s) + self.gnss_offset_s(t_s)
 
     def steered_s(self, t_s: float) -> float:
-        return self.rack.ledger.steered_s(t_s)
+        return self.rack.account.steered_s(t_s)
 
     def restart(self) -> None:
         """The steerer sets again whatever the instrument has forgotten."""
@@ -64,7 +58,7 @@ class MeasuredTimekeeper(Timekeeper):
         return True
 
 
-class RackSite(Site):
+class RackSite(TimingSite):
     """Its comparisons come when the instruments give them, and not at all while they are away."""
 
     def __init__(self, rack: Rack, cable_delay_s: float, log: Callable[[Measured], None], *site: Any) -> None:

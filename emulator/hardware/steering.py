@@ -10,7 +10,7 @@ _SLEW_TIME_S = 3.0
 _SLEWED_S = 1e-9
 
 
-class Ledger:
+class SteeringAccount:
     """What the commands have added to a clock, if it obeys them exactly."""
 
     def __init__(self) -> None:
@@ -31,11 +31,11 @@ class Ledger:
 class Steerer:
     """A step that the instrument cannot make is slewed, at no more than `max_slew`."""
 
-    def __init__(self, driver: StandardDriver, ledger: Ledger, max_slew: float) -> None:
+    def __init__(self, driver: StandardDriver, account: SteeringAccount, max_slew: float) -> None:
         self.frequency = 0.0
         """What the corrections ask for, within the instrument's limits and without any slew."""
         self.clipped = 0
-        self._driver, self._ledger, self._max_slew = driver, ledger, max_slew
+        self._driver, self._account, self._max_slew = driver, account, max_slew
         self._target: tuple[float, float] | None = None
         self._rounds = Metronome(1.0)
 
@@ -51,7 +51,7 @@ class Steerer:
         self.clipped += self.frequency != wanted
         jump = driver.can_step and abs(step_s) >= driver.LEAST_STEP_S
         # The centre has seen what has been slewed so far, so its word replaces the rest of an old slew.
-        self._target = (seen_s, self._ledger.steered_s(seen_s) + step_s) if step_s and not jump else None
+        self._target = (seen_s, self._account.steered_s(seen_s) + step_s) if step_s and not jump else None
         self._order(now_s, step_s if jump else 0.0)
 
     def keep(self, now_s: float) -> None:
@@ -67,7 +67,7 @@ class Steerer:
         if self._target is None:
             return 0.0
         set_s, target_s = self._target
-        left_s = target_s + self.frequency * (now_s - set_s) - self._ledger.steered_s(now_s)
+        left_s = target_s + self.frequency * (now_s - set_s) - self._account.steered_s(now_s)
         if abs(left_s) < _SLEWED_S:
             self._target, left_s = None, 0.0
         return left_s
@@ -76,5 +76,5 @@ class Steerer:
         self._rounds.due(now_s)
         slew = min(max(self._left_s(now_s) / _SLEW_TIME_S, -self._max_slew), self._max_slew)
         frequency = self._within_span(self.frequency + slew)
-        if step_s or abs(frequency - self._ledger.frequency) > 0.6 * self._driver.RESOLUTION:
+        if step_s or abs(frequency - self._account.frequency) > 0.6 * self._driver.RESOLUTION:
             self._driver.order(frequency, step_s)

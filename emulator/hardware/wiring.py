@@ -9,7 +9,7 @@ from pathlib import Path
 
 from devices.faults.base import Fault
 from devices.timescales import NS_PER_S, to_utc
-from emulator.hardware.emulating import build_oscillator
+from emulator.clock_models import build_oscillator
 from emulator.hardware.rack import Instruments, Rack
 from hil.drivers.base import Driver
 from hil.drivers.catalogue import DRIVERS

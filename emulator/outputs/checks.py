@@ -45,8 +45,13 @@ _COVERAGE = ("tracking_share", "gap", "mode")
 
 
 def _verdict(what: str, limit: str, measured: str, passed: bool, value: float | None) -> dict[str, Any]:
-    value = value if value is not None and math.isfinite(value) else None
-    return {"what": what, "limit": limit, "measured": measured, "passed": bool(passed), "value": value}
+    return {
+        "what": what,
+        "limit": limit,
+        "measured": measured,
+        "passed": bool(passed),
+        "value": m.finite(value),
+    }
 
 
 class _Check:
@@ -109,15 +114,12 @@ class _Check:
         )
 
     def _of_figure(self, span: str) -> dict[str, Any]:
-        expectation, figure, limit = (
-            self._expectation,
-            _FIGURES[self._limit],
-            getattr(self._expectation, self._limit),
-        )
+        expectation, figure = self._expectation, _FIGURES[self._limit]
+        limit = getattr(expectation, self._limit)
         values = {name: measure.value() for name, measure in self.measures.items()}
-        name = (min if expectation.exceeds else max)(
-            values, key=lambda name: math.inf if values[name] is None else values[name] or 0.0, default=""
-        )
+        sizes = {name: math.inf if value is None else value for name, value in values.items()}
+        # The one that comes nearest to failing speaks for all.
+        name = (min if expectation.exceeds else max)(sizes, key=sizes.__getitem__, default="")
         value, what = values.get(name), figure.words
         if self._limit == "mtie_s":
             what += f" over {format_seconds(expectation.window_s or 0)}"
@@ -159,15 +161,12 @@ class _Check:
             return
         if expectation.count or not expectation.within_s:
             limit = f"exactly {expectation.count}" if expectation.count else "at least 1"
-            yield _verdict(
-                what + span, limit, measured, len(found) == (expectation.count or len(found) or 1), len(found)
-            )
+            passed = len(found) == expectation.count if expectation.count else bool(found)
+            yield _verdict(what + span, limit, measured, passed, len(found))
         if expectation.within_s:
             delay_s = found[0]["t_s"] - self._from_s if found else math.inf
-            limit, measured = (
-                f"within {format_seconds(expectation.within_s)}",
-                format_seconds(delay_s) if found else "never",
-            )
+            limit = f"within {format_seconds(expectation.within_s)}"
+            measured = format_seconds(delay_s) if found else "never"
             yield _verdict(
                 f"{what} after {self._from_s:g} s", limit, measured, delay_s <= expectation.within_s, delay_s
             )

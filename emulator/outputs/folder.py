@@ -14,7 +14,7 @@ from emulator.files import write_scenario, write_summary
 from emulator.observers import Observer
 from emulator.outputs.outcome import Outcome
 from emulator.outputs.remarks import unknown_names
-from emulator.outputs.series import Series, Stretch
+from emulator.outputs.series import Stretch, Stretches
 from emulator.outputs.summary import Summary
 from scenarios.schema import Scenario
 
@@ -42,8 +42,8 @@ class Outputs:
         truth = kind != "process"
         self._summary = Summary(scenario, kind, truth=truth)
         users = [self._summary.add]
-        self._series = Series(description, users)
-        self.observers: list[Observer] = [self._summary, self._series]
+        self._stretches = Stretches(description, users)
+        self.observers: list[Observer] = [self._summary, self._stretches]
         self._note_scenario: Callable[[str], None] | None = None
         if folder:
             from emulator.outputs.tables import ClockTable, TrackTable
@@ -89,7 +89,7 @@ class Outputs:
     def _finish(self, report: bool) -> None:
         for observer in self.observers:
             observer.close()
-        notes = [*self.notes, *unknown_names(self._series.unknown)]
+        notes = [*self.notes, *unknown_names(self._stretches.unknown)]
         summary = _merged(self._summary.result(self._scenario, notes), self.extras)
         self.outcome = Outcome(summary, self._folder)
         if self._folder:

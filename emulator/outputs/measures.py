@@ -12,6 +12,10 @@ Samples = Callable[[Stretch, int], tuple[Floats, Floats]]
 """Times and values for one aircraft or timekeeper."""
 
 
+def finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
 def position_errors_m(stretch: Stretch, aircraft: int) -> tuple[Floats, Floats]:
     own = stretch.tracks.aircraft == aircraft
     return stretch.tracks.t_s[own], np.linalg.norm(stretch.tracks.errors_m()[own], axis=1)

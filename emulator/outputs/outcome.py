@@ -1,21 +1,11 @@
 """What a run comes to."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
+from emulator.judged import Judged
 
-@dataclass(frozen=True, repr=False)
-class Outcome:
-    summary: dict[str, Any]
-    """As in summary.json."""
-    folder: Path | None
-    """None if nothing was written."""
 
-    @property
-    def passed(self) -> bool:
-        return bool(self.summary["passed"])
-
+class Outcome(Judged):
     def events(self, kind: str | None = None, subject: str | None = None) -> list[dict[str, Any]]:
         """The centre's events, or those of one kind or subject."""
         return [
@@ -31,12 +21,6 @@ class Outcome:
             for check in self.summary["expectations"]
             if not check["passed"]
         ]
-
-    def check(self) -> None:
-        """Raise an AssertionError that lists the failures, if there are any."""
-        __tracebackhide__ = True
-        if not self.passed:
-            raise AssertionError("\n  ".join([f"{self!r}:", *self.failures()]))
 
     def __repr__(self) -> str:
         return (

@@ -65,7 +65,7 @@ def _truth_before(true_t_s: Floats, t_s: Floats) -> tuple[Ints, Floats]:
     return np.where(dt_s < _NEAR_S, places, -1), dt_s[:, None]
 
 
-class Series:
+class Stretches:
     """An observer that hands each stretch to its `users`."""
 
     def __init__(self, description: RangeDescription, users: Sequence[Callable[[Stretch], object]]) -> None:

@@ -24,10 +24,6 @@ def _version() -> str:
     return version("rangelab")
 
 
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
-
-
 class Summary:
     """An observer that also takes each stretch of the series."""
 
@@ -124,7 +120,7 @@ class Summary:
 
     def _accuracy(self) -> dict[str, Any]:
         each = {
-            name: {key: _finite(measure.value()) for key, measure in own.items()}
+            name: {key: m.finite(measure.value()) for key, measure in own.items()}
             for name, own in self._positions.items()
         }
         whole: dict[str, Any] = {"aircraft": each} if len(each) > 1 else {}

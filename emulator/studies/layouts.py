@@ -87,7 +87,8 @@ def choose_sites(scenario: Scenario, sites: Sequence[str], count: int) -> dict[s
         return _rank(tried[chosen])
 
     if exhaustive := math.comb(len(sites), count) <= _MOST_TRIED_IN_FULL:
-        min(map(frozenset, combinations(sites, count)), key=rank)
+        for choice in combinations(sites, count):
+            rank(frozenset(choice))
     else:
         best, last = frozenset(sites), None
         while len(best) > count:

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from devices.errors import RangelabError, RangelabWarning
-from emulator.outputs.series import Series, Stretch
+from emulator.outputs.series import Stretch, Stretches
 from emulator.pools import DIED
 from emulator.rehearsal import Rehearsal
 from emulator.studies.shipping import Files, unpacked
@@ -65,9 +65,9 @@ class _Samples:
 def _fly(job: Job, files: Files) -> Record:
     rehearsal = Rehearsal(load_scenario(_loaded(unpacked(job.scenario, files)), seed=job.seed))
     samples = _Samples(rehearsal.scenario, job.limits)
-    series = Series(rehearsal.description, [samples.add])
-    summary = rehearsal.run(LocalLink(Centre), observers=[series]).summary
-    series.close()
+    stretches = Stretches(rehearsal.description, [samples.add])
+    summary = rehearsal.run(LocalLink(Centre), observers=[stretches]).summary
+    stretches.close()
     return {
         "variant": job.variant,
         "seed": job.seed,

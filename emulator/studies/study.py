@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from devices.arrays import Floats
 from emulator.files import SUMMARY_FORMAT, to_json
+from emulator.judged import Judged
 
 
 def summary_of(kind: str, name: str, parts: dict[str, Any]) -> dict[str, Any]:
@@ -19,27 +19,13 @@ def summary_of(kind: str, name: str, parts: dict[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, repr=False)
-class Study:
-    summary: dict[str, Any]
-    """As in summary.json."""
-    folder: Path | None
-    """None if nothing was written."""
+class Study(Judged):
     tables: dict[str, dict[str, Floats]]
     """The columns of each CSV file, by its name."""
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.summary["passed"])
 
     def failures(self) -> list[str]:
         """A line for each requirement or expectation that was not met."""
         return list(self.summary["failures"])
-
-    def check(self) -> None:
-        """Raise an AssertionError that lists the failures, if there are any."""
-        __tracebackhide__ = True
-        if not self.passed:
-            raise AssertionError("\n  ".join([f"{self!r}:", *self.failures()]))
 
     def __repr__(self) -> str:
         return f"The {self.summary['kind']} of {self.summary['name']} {'passed' if self.passed else 'failed'}"

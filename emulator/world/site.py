@@ -19,7 +19,7 @@ OnTick = Callable[[float, int, float], None]
 """Takes the true time of a tick, its stamp, and the part of the stamp that steering has added."""
 
 
-class Site:
+class TimingSite:
     def __init__(
         self,
         env: simpy.Environment,

@@ -6,35 +6,27 @@ from itertools import count
 
 import simpy
 
-from devices.description import RangeDescription
+from devices.description import RangeDescription, StationDescription, TimekeeperDescription
 from devices.faults.base import Fault
 from devices.faults.centre import CentreRestart, MasterLoss
 from devices.faults.links import LinkFault
 from devices.faults.receivers import ReceiverFault
 from devices.faults.stations import StationFault
 from devices.faults.timekeepers import PowerLoss, TimekeeperFault
+from devices.link import LinkPath
 from devices.messages import WORLD, Clocks, Correction, Coverage, Cue, Measurement, Message, Truth
-from devices.oscillators import Oscillator, PhaseRecord, PhaseRecordSpec
-from devices.receiver import Receiver
 from devices.timekeeper import Timekeeper
+from emulator.clock_models import build_oscillator, build_receiver
 from emulator.flight import Flight
 from emulator.world.aircraft import Aircraft
 from emulator.world.gnss import gnss_ticks
 from emulator.world.network import Network
-from emulator.world.site import Site
+from emulator.world.site import TimingSite
 from emulator.world.station import Station
 from scenarios.schema import Scenario
 
 # Range time goes on without a master that has jumped. Once steered back to within this, it defines it again.
 _MASTER_SLACK_S = 0.05
-
-
-def _record(spec: PhaseRecordSpec | None) -> PhaseRecord | None:
-    if spec is None:
-        return None
-    from scenarios.clock_records import load_record
-
-    return load_record(spec)
 
 
 class World:
@@ -45,7 +37,7 @@ class World:
         scenario: Scenario,
         description: RangeDescription,
         flights: dict[str, Flight],
-        make_site: Callable[..., Site] = Site,
+        make_site: Callable[..., TimingSite] = TimingSite,
     ) -> None:
         self._scenario, self._start_ns = scenario, scenario.start_ns
         self._env = simpy.Environment(0)
@@ -53,48 +45,55 @@ class World:
         self._aircraft = {name: Aircraft(flight) for name, flight in flights.items()}
         self._master = scenario.master
         self.numbers = count()
-        self._coverage: list[Message] = []
+        self._news: list[Message] = []
         self.restart_due = False
 
-        self.sites: dict[str, Site] = {}
+        self.sites: dict[str, TimingSite] = {}
+        # The master comes first, since the others are set against it.
         for sheet in sorted(description.timekeepers, key=lambda sheet: sheet.name != scenario.master):
-            spec, name, seed = scenario.timekeepers[sheet.name], sheet.name, scenario.seed
-            master = self.sites[scenario.master].timekeeper if self.sites else None
-            oscillator = Oscillator(spec.oscillator, seed, name, _record(spec.oscillator.record))
-            timekeeper = Timekeeper(spec, sheet, oscillator, master, seed, self._start_ns)
-            receiver = (
-                Receiver(spec.receiver, seed, name, _record(spec.receiver.record)) if spec.receiver else None
-            )
-            self.sites[name] = make_site(
-                self._env, self.network, timekeeper, receiver, spec.link, seed, self._start_ns
-            )
-        self.stations: dict[str, Station] = {}
-        keepers = {name: site.timekeeper for name, site in self.sites.items()}
-        for station in description.stations:
-            aircraft, notes = self._aircraft[station.aircraft], (self._note_coverage, self._note_film)
-            model = Station(scenario, station, aircraft, self.network, keepers, *notes)
-            if station.timekeeper:
-                self.sites[station.timekeeper].on_ticks(station.rate_hz, model.sample)
-            else:
-                self._env.process(
-                    gnss_ticks(
-                        self._env, keepers[self._master], self._start_ns, station.rate_hz, model.sample
-                    )
-                )
-            self.stations[station.name] = model
+            self.sites[sheet.name] = self._build_site(sheet, make_site)
+        self.stations = {sheet.name: self._build_station(sheet) for sheet in description.stations}
         for fault in scenario.faults:
             self.add_fault(fault)
+
+    def _build_site(self, sheet: TimekeeperDescription, make_site: Callable[..., TimingSite]) -> TimingSite:
+        spec, seed = self._scenario.timekeepers[sheet.name], self._scenario.seed
+        master = self.sites[self._master].timekeeper if self.sites else None
+        oscillator = build_oscillator(spec.oscillator, seed, sheet.name)
+        timekeeper = Timekeeper(spec, sheet, oscillator, master, seed, self._start_ns)
+        receiver = build_receiver(spec.receiver, seed, sheet.name) if spec.receiver else None
+        return make_site(self._env, self.network, timekeeper, receiver, spec.link, seed, self._start_ns)
+
+    def _build_station(self, sheet: StationDescription) -> Station:
+        keepers = {name: site.timekeeper for name, site in self.sites.items()}
+        aircraft = self._aircraft[sheet.aircraft]
+        station = Station(
+            self._scenario, sheet, aircraft, self.network, keepers, self._note_coverage, self._note_film
+        )
+        if sheet.timekeeper:
+            self.sites[sheet.timekeeper].on_ticks(sheet.rate_hz, station.sample)
+        else:
+            master = keepers[self._master]
+            self._env.process(gnss_ticks(self._env, master, self._start_ns, sheet.rate_hz, station.sample))
+        return station
 
     def _at(self, t_s: float, act: Callable[[], None]) -> None:
         if t_s < math.inf:
             self._env.timeout(max(0, round(t_s * 1e9) - self._env.now)).callbacks.append(lambda _: act())
 
-    def _stations_of(self, timekeeper: str) -> list[Station]:
-        return [
-            self.stations[name]
-            for name, spec in self._scenario.stations.items()
-            if spec.timekeeper == timekeeper
+    def _paths_struck_by(self, fault: LinkFault) -> list[LinkPath]:
+        everywhere = not (fault.timekeeper or fault.station)
+        ends: list[TimingSite | Station] = [
+            site for name, site in self.sites.items() if everywhere or name == fault.timekeeper
         ]
+        for name, spec in self._scenario.stations.items():
+            if (
+                everywhere
+                or name == fault.station
+                or (fault.timekeeper and spec.timekeeper == fault.timekeeper)
+            ):
+                ends.append(self.stations[name])
+        return [path for end in ends for path in (end.uplink, end.downlink)]
 
     def add_fault(self, fault: Fault) -> None:
         if isinstance(fault, MasterLoss):
@@ -108,16 +107,13 @@ class World:
         elif isinstance(fault, StationFault):
             self.stations[fault.station].faults.append(fault)
         elif isinstance(fault, LinkFault):
-            names = [fault.timekeeper] if fault.timekeeper else [] if fault.station else list(self.sites)
-            stations = {station for name in names for station in self._stations_of(name)}
-            stations |= {self.stations[fault.station]} if fault.station else set()
-            stations |= set() if fault.timekeeper or fault.station else set(self.stations.values())
-            paths = [path for name in names for path in (self.sites[name].uplink, self.sites[name].downlink)]
-            paths += [path for station in stations for path in (station.uplink, station.downlink)]
-            for path in paths:
+            for path in self._paths_struck_by(fault):
                 path.faults.append(fault)
         elif isinstance(fault, CentreRestart):
-            self._at(fault.at_s, lambda: setattr(self, "restart_due", True))
+            self._at(fault.at_s, self._ask_for_restart)
+
+    def _ask_for_restart(self) -> None:
+        self.restart_due = True
 
     def _add_power_loss(self, fault: PowerLoss) -> None:
         def fail() -> None:
@@ -130,7 +126,7 @@ class World:
 
     def _note_coverage(self, t_s: float, station: str, tracking: bool, reason: str) -> None:
         time_ns = self._start_ns + max(0, round(t_s * 1e9))
-        self._coverage.append(
+        self._news.append(
             Coverage(
                 sender=WORLD,
                 number=next(self.numbers),
@@ -142,7 +138,7 @@ class World:
         )
 
     def _note_film(self, frame: Measurement) -> None:
-        self._coverage.append(frame)
+        self._news.append(frame)
 
     def advance(self, elapsed_ns: int) -> list[Message]:
         """Run up to a time, and give what has reached the centre."""
@@ -179,7 +175,7 @@ class World:
                 t_s -= master_s
         states = {name: aircraft.state(t_s) for name, aircraft in self._aircraft.items()}
         time_ns = self._start_ns + int(self._env.now)
-        messages, self._coverage = self._coverage, []
+        messages, self._news = self._news, []
         messages.append(
             Truth(
                 sender=WORLD, number=next(self.numbers), time_ns=time_ns, aircraft=states, offsets_s=offsets_s

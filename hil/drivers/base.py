@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import ClassVar, NamedTuple, TypeVar
 
 from devices.errors import DeviceError
+from hil.baud import line_time_s
 from hil.drivers.port import Port, Setting
 from hil.protocols.decoder import Reading
 from hil.protocols.events import Malformed
@@ -123,7 +124,7 @@ class Driver:
 
     def _line_time_s(self, size: int) -> float:
         """How long so many bytes take on the line. In a fast slew, 25 ms is worth nanoseconds."""
-        return 10 * size / self.setting.baud if self.setting and "://" not in self.port.url else 0.0
+        return line_time_s(size, self.setting.baud) if self.setting and "://" not in self.port.url else 0.0
 
     def _read(self) -> bytes:
         data = self.port.read()

@@ -21,10 +21,11 @@ from devices.messages import (
     encode,
 )
 from devices.quantities import ATTITUDE, BY_CHANNEL
+from hil.baud import BITS_PER_BYTE
 from hil.links.addresses import DEFAULT_BAUD, is_serial
-from hil.links.serial_lines import BITS_PER_BYTE, LineProtocol
+from hil.links.serial_lines import LineProtocol
 
-TICK_HZ, CLOCKS_HZ = 10.0, 1.0
+_TICK_HZ, _CLOCKS_HZ = 10.0, 1.0
 _HEADROOM = 1.1
 _USUAL_BAUDS = (9600, 19_200, 38_400, 57_600, 115_200, 230_400, 460_800, 921_600, 2_000_000, 3_000_000)
 # Stand-ins of the usual length for a count, an instant, a quantity and a clock's figure.
@@ -55,8 +56,8 @@ def _measurement(station: StationDescription, description: RangeDescription) -> 
 def _traffic(description: RangeDescription) -> list[tuple[float, Message]]:
     """Each kind of message, with its rate."""
     traffic: list[tuple[float, Message]] = [
-        (TICK_HZ, Tick(sender=WORLD, number=_N, now_ns=_NS)),
-        (TICK_HZ, Done(sender=CENTRE, number=_N, answers=_N)),
+        (_TICK_HZ, Tick(sender=WORLD, number=_N, now_ns=_NS)),
+        (_TICK_HZ, Done(sender=CENTRE, number=_N, answers=_N)),
     ]
     for station in description.stations:
         cue = Cue(
@@ -81,12 +82,12 @@ def _traffic(description: RangeDescription) -> list[tuple[float, Message]]:
     estimates = {
         keeper.name: ClockEstimate(_SMALL, _SMALL, _SMALL, _SMALL) for keeper in description.timekeepers
     }
-    return [*traffic, (CLOCKS_HZ, Clocks(sender=CENTRE, number=_N, time_ns=_NS, estimates=estimates))]
+    return [*traffic, (_CLOCKS_HZ, Clocks(sender=CENTRE, number=_N, time_ns=_NS, estimates=estimates))]
 
 
 def required_baud(description: RangeDescription, *, speed: float = 1.0, lockstep: bool = True) -> int:
     """With every station tracking, and 10% to spare. In lockstep the two directions take turns."""
-    bytes_per_s = dict.fromkeys((False, True), TICK_HZ * _CONTROL_BYTES)
+    bytes_per_s = dict.fromkeys((False, True), _TICK_HZ * _CONTROL_BYTES)
     for rate_hz, message in _traffic(description):
         bytes_per_s[message.sender == CENTRE] += rate_hz * _line_bytes(message)
     busiest = (sum if lockstep else max)(bytes_per_s.values())

@@ -56,7 +56,8 @@ def child_centre(argv: Sequence[str], *, timeout_s: float | None = None) -> Iter
 
     address = free_address()
     command = [word.replace("{address}", address) for word in argv]
-    command += [address] * (command == list(argv))
+    if command == list(argv):
+        command.append(address)
     with ExitStack() as stack:
         try:
             # In a session of its own, so that Ctrl-C reaches the world alone, which can still end the run.

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from devices.errors import PeerError, RangelabError
 from hil.links.base import SLICE_S
 
-Outcome = TypeVar("Outcome")
+T = TypeVar("T")
 
 _NOT_THE_USERS = (
     str(Path(__file__).parent),
@@ -49,7 +49,7 @@ class Guard:
             except BaseException as error:  # sys.exit() too
                 self._results.put((None, error))
 
-    def run(self, work: Callable[[], Outcome], timeout_s: float, doing: Callable[[], str]) -> Outcome:
+    def run(self, work: Callable[[], T], timeout_s: float, doing: Callable[[], str]) -> T:
         """`doing` says what the logic was at, should it fail."""
         if self._busy:
             raise PeerError("the centre's logic is still stuck on an earlier message.")
@@ -58,7 +58,7 @@ class Guard:
         deadline_s = time.monotonic() + timeout_s
         while True:
             try:
-                outcome: Outcome
+                outcome: T
                 outcome, error = self._results.get(timeout=SLICE_S)
                 break
             except Empty:

@@ -12,7 +12,6 @@ from devices.messages import MAX_MESSAGE_BYTES
 # A longer message goes in pieces: on a noisy line a whole Hello might never get through.
 PIECE_BYTES = 700
 WINDOW_LINES = 1024
-BITS_PER_BYTE = 10
 _MAX_AHEAD = 1 << 17
 _MAX_LISTED = 40
 _LINE = re.compile(rb"([wc])([0-9a-f]{4}) ([0-9]{1,15})([ +?!])(.*)\*([0-9a-fA-F]{8})\r*", re.DOTALL)

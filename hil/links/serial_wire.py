@@ -11,8 +11,9 @@ from contextlib import suppress
 import serial
 
 from devices.errors import DeviceError, PeerError
+from hil.baud import line_time_s
 from hil.links.base import SLICE_S
-from hil.links.serial_lines import BITS_PER_BYTE, LineProtocol
+from hil.links.serial_lines import LineProtocol
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.03, 1.0
 
@@ -114,7 +115,7 @@ class SerialWire:
         lines = self._lines
         with self._changed:
             if flush:
-                unsent_s = sum(map(len, lines.unconfirmed.values())) * BITS_PER_BYTE / self._baud
+                unsent_s = line_time_s(sum(map(len, lines.unconfirmed.values())), self._baud)
                 self._changed.wait_for(
                     lambda: not lines.unconfirmed or self._failure, 3 + min(2 * unsent_s, 30)
                 )

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, Literal
 
+from hil.baud import BITS_PER_BYTE, line_time_s
 from hil.protocols.events import fold_s
 from hil.twins.sources import Clock, Reference
 
-_BITS_PER_BYTE = 10
 _MAX_BACKLOG_S = 2.0
 
 
@@ -45,10 +45,10 @@ class Twin:
         sent = b""
         while self._queue and self._queue[0][0] < t_s:
             start_s, data = self._queue.popleft()
-            size = int((t_s - start_s) * self.baud / _BITS_PER_BYTE)
+            size = int((t_s - start_s) * self.baud / BITS_PER_BYTE)
             sent += data[:size]
             if size < len(data):
-                self._queue.appendleft((start_s + size * _BITS_PER_BYTE / self.baud, data[size:]))
+                self._queue.appendleft((start_s + line_time_s(size, self.baud), data[size:]))
                 break
         return sent
 
@@ -77,7 +77,7 @@ class Twin:
             self.counts["bytes too many for the baud rate"] += len(data)
             return
         self._queue.append((start_s, data))
-        self._line_free_s = start_s + len(data) * _BITS_PER_BYTE / self.baud
+        self._line_free_s = start_s + line_time_s(len(data), self.baud)
 
     def _lead_s(self, second: int, early_s: float) -> float:
         """How far the clock's pulse leads the reference's, which is `early_s` early."""

@@ -8,7 +8,7 @@ from hil.protocols import nmea, tsip, ubx
 from hil.protocols.events import Facts
 from hil.protocols.framer import Framer
 from hil.twins.base import Twin
-from hil.twins.sources import Tick
+from hil.twins.sources import ReferenceTick
 
 _LEAP_NOTICE_S = 150 * DAY_S
 _HOLDOVER_RATE = 1e-8
@@ -34,7 +34,7 @@ class ReceiverTwin(Twin):
         self._framer = Framer()
         self._unlocked_s = 0
 
-    def _burst(self, second: int, tick: Tick, facts: Facts) -> bytes:
+    def _burst(self, second: int, tick: ReferenceTick, facts: Facts) -> bytes:
         raise NotImplementedError
 
     def _frames(self, data: bytes, protocol: str) -> list[bytes]:
@@ -57,7 +57,7 @@ class ReceiverTwin(Twin):
 
 
 class NmeaTwin(ReceiverTwin):
-    def _burst(self, second: int, tick: Tick, facts: Facts) -> bytes:
+    def _burst(self, second: int, tick: ReferenceTick, facts: Facts) -> bytes:
         utc = to_utc(tick.tai_ns)
         return nmea.encode_rmc(utc, facts) + nmea.encode_gga(utc, facts) + nmea.encode_zda(utc)
 
@@ -82,7 +82,7 @@ class UbloxTwin(ReceiverTwin):
         self._rates = dict.fromkeys(kinds, 1)
         self._latest = {ubx.MON_VER: ubx.encode(ubx.MON_VER, self._VERSION)}
 
-    def _burst(self, second: int, tick: Tick, facts: Facts) -> bytes:
+    def _burst(self, second: int, tick: ReferenceTick, facts: Facts) -> bytes:
         coming = self.reference.tick(second + 1)
         self._latest |= ubx.encode_epoch(tick.tai_ns, facts, _next_leap(tick.tai_ns)[1])
         self._latest[ubx.TIM_TP] = ubx.encode_next_pulse(coming.tai_ns, coming.sawtooth_s, coming.locked)
@@ -127,7 +127,7 @@ class ThunderboltTwin(ReceiverTwin):
         self._mode = tsip.LOCKED
         self._holdover_s, self._holding = 0, False
 
-    def _burst(self, second: int, tick: Tick, facts: Facts) -> bytes:
+    def _burst(self, second: int, tick: ReferenceTick, facts: Facts) -> bytes:
         mode = self._mode or (tsip.LOCKED if tick.locked else tsip.AUTO_HOLDOVER)
         was_holding, self._holding = self._holding, mode in (tsip.AUTO_HOLDOVER, tsip.MANUAL_HOLDOVER)
         if self._holding:

@@ -50,7 +50,10 @@ class Rig:
             self._stamp_pulses(self._pulse_file, now_s)
         out = any(from_s <= now_s < to_s for from_s, to_s in self._unplugged)
         for twin, terminal in self.twins:
-            terminal.unplug() if out else terminal.plug()
+            if out:
+                terminal.unplug()
+            else:
+                terminal.plug()
             if heard := terminal.exchange(twin.advance(now_s)):
                 twin.receive(heard)
         return not self._leaving

@@ -67,7 +67,7 @@ class Clock:
         return steered_s + asked * elapsed_s + short * self._lag_s * (1 - left), asked + short * left
 
 
-class Tick(NamedTuple):
+class ReferenceTick(NamedTuple):
     """One second of a receiver."""
 
     tai_ns: int
@@ -104,19 +104,19 @@ class Reference:
         self._jitter_s, self._sawtooth_s = jitter_s, sawtooth_s
         self._normals = normals(stream(seed, "twin reference", name))
         self._fault_draws = uniforms(stream(seed, "twin reference fault", name))
-        self._ticks: dict[int, Tick] = {}
+        self._ticks: dict[int, ReferenceTick] = {}
         self._locked_phase_s = 0.0
 
     def has_pulse(self, second: int) -> bool:
         return self.own.powered(second) if self.own else self.tick(second).locked
 
-    def tick(self, second: int) -> Tick:
+    def tick(self, second: int) -> ReferenceTick:
         if second not in self._ticks:
             self._ticks.pop(second - 8, None)
             self._ticks[second] = self._make(second)
         return self._ticks[second]
 
-    def _make(self, second: int) -> Tick:
+    def _make(self, second: int) -> ReferenceTick:
         active = [f for f in self.faults if isinstance(f, ReceiverFault) and f.at_s <= second < f.end_s]
         locked = not any(isinstance(fault, ReceiverOutage) for fault in active)
         parts_s = [fault.ahead_s(second, self._fault_draws) for fault in active]
@@ -135,4 +135,4 @@ class Reference:
             tai_ns -= (gps_minus_utc_s(true_ns) - gps_minus_utc_s(tai_ns)) * NS_PER_S
         # The pulse waits for an edge of a free-running crystal, which beats against the second.
         sawtooth_s = self._sawtooth_s * (2 * (second * 0.2763932 % 1) - 1)
-        return Tick(tai_ns, math.fsum([*parts_s, -whole_s]) + sawtooth_s, sawtooth_s, locked)
+        return ReferenceTick(tai_ns, math.fsum([*parts_s, -whole_s]) + sawtooth_s, sawtooth_s, locked)

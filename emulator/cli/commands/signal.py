@@ -11,7 +11,7 @@ from emulator.cli.values import choice, positive, seconds_or_zero
 
 if TYPE_CHECKING:
     from devices.oscillators import OscillatorSpec
-    from emulator.analysis.signal import Analysis
+    from emulator.analysis.common import Analysis
 
 command = typer.Typer(
     help="Run a signal method on a column of your own data.", no_args_is_help=True, rich_markup_mode=None
