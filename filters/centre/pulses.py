@@ -12,7 +12,8 @@ from filters.tracking import rows as col
 from filters.tracking.sweep import REACH_S
 
 _RUN = 4
-_TRUST_AFTER = 15
+# Pulses that fit, before trust returns. One that has walked off slowly may fit a wide bound for a while.
+_TRUST_AFTER, _TRUST_A_WALKER_AFTER = 15, 120
 HOLDOVER_AFTER_S = 3.5
 # No healthy oscillator changes its frequency by more at once.
 _LARGEST_FREQUENCY_JUMP = 3e-5
@@ -70,9 +71,10 @@ class Pulses:
             receiver.run = [*receiver.run[1 - 2 * _RUN :], row]
         elif row[col.VERDICT] == col.WATCHED:
             receiver.fitting = receiver.fitting + 1 if abs(row[col.RESIDUAL]) < 3 * row[col.SPREAD] else 0
-            if receiver.fitting >= _TRUST_AFTER:
+            needed = _TRUST_A_WALKER_AFTER if receiver.jumped_s > -math.inf else _TRUST_AFTER
+            if receiver.fitting >= needed:
                 receiver.fitting, receiver.in_holdover, record.pulsed_s = 0, False, row[col.EPOCH]
-                why = f"The receiver of {record.name} has agreed with the range for {_TRUST_AFTER} s."
+                why = f"The receiver of {record.name} has agreed with the range for {needed} s."
                 situation.distrust(clock, False, why)
 
     def _judge(self, clock: int, run: Floats) -> None:

@@ -69,6 +69,8 @@ class _Smoother:
         self._track_t_s, self._clock_t_s = track_t_s, clock_t_s
         self.lost = False
         self._clocks: list[tuple[Floats, Floats]] = []
+        self._unrest_m2 = [History(np.empty(0), np.empty(0)) for _ in record.paths]
+        """For each aircraft, the square of how far the last passes have moved it."""
 
     def _used_spans_s(self, aircraft: int) -> Floats:
         record = self.record
@@ -159,6 +161,9 @@ class _Smoother:
         for aircraft, jerk in enumerate(record.jerks):
             own = entries[:, col.AIRCRAFT] == aircraft
             entries[own, at.JERK] = jerk.at(entries[own, col.EPOCH])
+            # A point that is still moving is a poor place to linearise. Saying so damps the next pass.
+            first = at.POINT + at.VARIANCES
+            entries[own, first : first + 3] += self._unrest_m2[aircraft].at(entries[own, col.EPOCH])[:, None]
         return self._prior(first_s), entries, places
 
     def step(self, passes: int) -> bool:
@@ -187,6 +192,8 @@ class _Smoother:
             path = _path(t_s, own)
             if len(t_s):
                 moved_m = path.states[:, :3] - record.paths[aircraft].near(t_s).states[:, :3]
+                unrest_m2 = np.maximum((moved_m**2).sum(axis=1), self._unrest_m2[aircraft].at(t_s) / 4)
+                self._unrest_m2[aircraft] = History(t_s, unrest_m2)
                 # Where a lone camera sees the aircraft, the path is free to slide along the line of sight.
                 blur_m2 = path.variances[:, :3].sum(axis=1)
                 held = blur_m2 <= _LOOSE**2 * np.quantile(blur_m2, 0.25)

@@ -63,6 +63,7 @@ class Record:
         self.ground_sources: Bools = model.sources["kind"] == GROUND
         self.is_ground = self.ground_sources[self.sources]
         self.aircraft: Ints = np.where(self.is_pulse, -1, rows[:, col.AIRCRAFT].astype(int))
+        self._disown_false_locks()
         self.used: Bools = rows[:, col.VERDICT] == col.USED
         self.offsets = [self._live_offsets(clock) for clock in range(len(model.clocks))]
         """Of each clock as it would have run free, with no measured jump."""
@@ -76,6 +77,15 @@ class Record:
     def t_s(self) -> Floats:
         """When each row was sampled, in range time."""
         return self.rows[:, col.EPOCH]
+
+    def _disown_false_locks(self) -> None:
+        """A change of frequency that only a receiver spoke for, and that ended in distrust, was its own."""
+        verdicts, t_s = self.rows[:, col.VERDICT], self.t_s
+        for jump in self.jumps:
+            later = self.is_pulse & (self.clocks == jump[col.AIRCRAFT]) & (t_s >= jump[col.STAMP])
+            distrusted_s = t_s[later & (verdicts == col.WATCHED)]
+            if jump[col.VALUES + 1] > 0 and len(distrusted_s):
+                verdicts[later & (t_s < distrusted_s.max())] = col.WATCHED
 
     def _live_offsets(self, clock: int) -> History:
         own = self.rows[self.used & (self.clocks == clock)]

@@ -98,6 +98,20 @@ def test_a_camera_that_is_twenty_seconds_out_is_found(shared):
         assert error_s == pytest.approx(20 * (name == "clock-2"), abs=0.035)
 
 
+@pytest.mark.verify
+@pytest.mark.parametrize("cameras", ["234", "245", "345"])
+def test_three_cameras_settle_though_one_often_sees_the_drone_alone(shared, tmp_path, cameras):
+    folder = shared / "cases" / "drone-cameras"
+    header, *rows = (folder / "measurements.csv").read_text().splitlines()
+    (tmp_path / "few.csv").write_text(
+        "\n".join([header, *(row for row in rows if row.split(",")[1][-1] in cameras), ""])
+    )
+    summary = emulator.process(folder / "scenario.yaml", tmp_path / "few.csv").summary
+    assert summary["smoothing"]["settled"] and not summary["smoothing"]["steps"]
+    errors_s = offset_errors_s(shared, "drone-cameras", summary)
+    assert max(abs(error_s) for name, error_s in errors_s.items() if name[-1] in cameras) <= 0.035
+
+
 def test_a_dropout_of_every_station_is_bridged_with_honest_sigmas(shared):
     summary = spoilt(shared, "sortie-a", [], silent=[(60, 80)])
     assert summary["smoothed_worst_m"] > 10

@@ -177,3 +177,13 @@ def test_rows_with_wild_dates_leave_the_final_offsets_alone(processed, inputs, t
     wild = emulator.process(inputs[0], tmp_path / "wild.csv").summary["timekeepers"]["+far"]
     for key in ("smoothed_offset_s", "smoothed_sigma_s"):
         assert wild[key] == pytest.approx(processed.summary["timekeepers"]["+far"][key], rel=0.02)
+
+
+def test_a_slow_false_lock_is_disowned_from_its_start(tmp_path):
+    summary = emulator.run(
+        "slow-false-lock", overrides={"duration": "160 s", "expect": []}, out=tmp_path, smooth=True
+    ).summary
+    assert [event["kind"] for event in summary["events"][1:3]] == ["frequency_jump", "receiver_suspect"]
+    rows = [row for row in table(tmp_path / "clocks.csv") if row["timekeeper"] == "farm"]
+    errors_s = column(rows, "smoothed_offset_s") - column(rows, "true_offset_s")
+    assert (np.abs(errors_s) < 4 * column(rows, "smoothed_sigma_s")).all()
