@@ -1,5 +1,6 @@
 """What every link has in common."""
 
+import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -25,6 +26,25 @@ def patience_s(timeout_s: float | None, batch: Sequence[Message]) -> float:
     if not timeout_s > 0:
         raise InputError(f"the timeout must be above zero, not {timeout_s}.")
     return timeout_s
+
+
+class Stopwatch:
+    """How long a peer has kept us waiting. Read it after each slice of the wait.
+
+    Time for which this process stood still, as after Ctrl-Z, is not held against the peer.
+    """
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self._waited_s, self._wall_s, self._busy_s = 0.0, time.monotonic(), time.process_time()
+
+    def waited_s(self) -> float:
+        wall_s, busy_s = time.monotonic(), time.process_time()
+        self._waited_s += min(wall_s - self._wall_s, 2 * SLICE_S + busy_s - self._busy_s)
+        self._wall_s, self._busy_s = wall_s, busy_s
+        return self._waited_s
 
 
 class CentreLink(ABC):

@@ -4,7 +4,6 @@ import ctypes
 import sys
 import sysconfig
 import threading
-import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from devices.errors import PeerError, RangelabError
-from hil.links.base import SLICE_S
+from hil.links.base import SLICE_S, Stopwatch
 
 T = TypeVar("T")
 
@@ -55,14 +54,14 @@ class Guard:
             raise PeerError("the centre's logic is still stuck on an earlier message.")
         self._busy = True
         self._work.put(work)
-        deadline_s = time.monotonic() + timeout_s
+        stopwatch = Stopwatch()
         while True:
             try:
                 outcome: T
                 outcome, error = self._results.get(timeout=SLICE_S)
                 break
             except Empty:
-                if time.monotonic() > deadline_s:
+                if stopwatch.waited_s() > timeout_s:
                     stack = traceback.extract_stack(sys._current_frames()[self._thread.ident or 0])
                     raise PeerError(
                         f"the centre's logic gave no answer to {doing()} in {timeout_s:g} s. "

@@ -8,7 +8,7 @@ from pathlib import Path
 from devices.errors import PeerError
 from devices.messages import BadMessage, Done, End, Message, encode_lines
 from hil.links.addresses import open_wire
-from hil.links.base import SLICE_S, CentreLink, Wire, patience_s
+from hil.links.base import SLICE_S, CentreLink, Stopwatch, Wire, patience_s
 from hil.links.screening import CLOSING, AnswerScreen, Refusals
 
 FRAME_MESSAGES = 500
@@ -36,20 +36,20 @@ class RemoteLink(CentreLink):
             raise ValueError("a batch ends in a Hello, a Tick or an End")
         self._screen.follow(batch)
         self._refusals.last = None
-        limit_s, since_s = patience_s(self._timeout_s, batch), time.monotonic()
+        limit_s, stopwatch = patience_s(self._timeout_s, batch), Stopwatch()
         sent = 0
         while sent < len(batch) or self._unanswered:
             if sent < len(batch) and self._offer(batch[sent : sent + FRAME_MESSAGES]):
                 sent += FRAME_MESSAGES
-                since_s = time.monotonic()
+                stopwatch.restart()
                 continue
             backlog = len(self._unanswered)
             self._receive(SLICE_S if sent >= len(batch) else 0.002)
             if len(self._unanswered) < backlog:
-                since_s = time.monotonic()
+                stopwatch.restart()
             if self._refusals.last:  # it is talking, so it is not compiling
                 limit_s = patience_s(self._timeout_s, ())
-            if time.monotonic() - since_s > limit_s:
+            if stopwatch.waited_s() > limit_s:
                 raise PeerError(self._silence(batch[-1], limit_s))
         self.ended = type(batch[-1]) is End
         return self._take()

@@ -9,7 +9,7 @@ from pathlib import Path
 from devices.errors import PeerError, RangelabError
 from devices.messages import CENTRE, BadMessage, Done, End, Hello, Message, encode_lines
 from hil.links.addresses import open_wire
-from hil.links.base import SLICE_S, MakeLogic, Wire
+from hil.links.base import SLICE_S, MakeLogic, Stopwatch, Wire
 from hil.links.local import LocalLink
 from hil.links.remote import FRAME_MESSAGES
 from hil.links.screening import CLOSING, TO_CENTRE, Refusals
@@ -29,19 +29,19 @@ class _Server:
         return {**self._refusals.counts, **self._wire.counts}
 
     def run(self) -> None:
-        heard_s = time.monotonic()
+        stopwatch = Stopwatch()
         while True:
             try:
                 frame = self._wire.receive(SLICE_S)
             except PeerError as error:
                 raise PeerError(f"the world {error}") from None
             if frame is None:
-                if time.monotonic() - heard_s > self._timeout_s:
+                if stopwatch.waited_s() > self._timeout_s:
                     raise PeerError(f"nothing has come from the world for {self._timeout_s:g} s.")
             elif self._answer(self._refusals.decode(frame)):
                 return
             else:
-                heard_s = time.monotonic()
+                stopwatch.restart()
 
     def _answer(self, messages: list[Message]) -> bool:
         """True once the run has ended."""
@@ -90,9 +90,9 @@ class _Server:
 
     def _send(self, answers: list[Message]) -> None:
         for start in range(0, len(answers), FRAME_MESSAGES):
-            frame, began_s = encode_lines(answers[start : start + FRAME_MESSAGES]), time.monotonic()
+            frame, stopwatch = encode_lines(answers[start : start + FRAME_MESSAGES]), Stopwatch()
             while not self._wire.send(frame):
-                if time.monotonic() - began_s > self._timeout_s:
+                if stopwatch.waited_s() > self._timeout_s:
                     raise PeerError(f"the world has read nothing for {self._timeout_s:g} s.")
                 time.sleep(0.002)
 

@@ -42,7 +42,11 @@ class Logic:
 
 @pytest.mark.parametrize(
     ("act", "words"),
-    [("1 / 0", "ZeroDivisionError"), ("time.sleep(3)", "1 s"), ("return ['fast, please']", "no use")],
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("while True: time.sleep(0.05)", "1 s"),
+        ("return ['fast, please']", "no use"),
+    ],
 )
 def test_logic_that_breaks_down_leaves_a_clear_error_and_a_recording(cli, tmp_path, act, words):
     (tmp_path / "bad.py").write_text(LOGIC.format(act))

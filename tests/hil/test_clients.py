@@ -126,14 +126,16 @@ def test_chronyd_recovers_an_offset_and_a_drift(program):
     with chronyd(program, -2) as (path, tracking), closing(ChronyFeed(path)) as feed:
         first_ns = time.time_ns()
 
-        def feed_one():
+        def feed_one(rows):
             host_ns = time.time_ns()
             feed.send(host_ns, from_unix_ns(host_ns) - 2_500_000 - round(40e-6 * (host_ns - first_ns)))
-            return len(tracking()) >= 3
+            return len(tracking()) >= rows
 
-        eventually(feed_one)
+        eventually(lambda: feed_one(1))
+        drifted_s = 40e-6 * (time.time_ns() - first_ns) / NS_PER_S
+        eventually(lambda: feed_one(3))
         # chronyd logs how fast this computer is: the whole offset once, and from then on what is left.
-        assert tracking()[0]["offset_s"] == pytest.approx(2.5e-3 + 60e-6, abs=60e-6)
+        assert 2.5e-3 <= tracking()[0]["offset_s"] <= 2.5e-3 + drifted_s + 1e-6  # It logs four figures.
         assert tracking()[-1]["ppm"] == pytest.approx(40, abs=0.5)
 
 

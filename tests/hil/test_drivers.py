@@ -282,16 +282,17 @@ def test_listen_records_what_it_can_decode_again(cli, make_rig, port):
 @pytest.mark.parametrize(
     ("data", "options", "words"),
     [
-        (b"", [], "has been silent"),
-        (TP, [], "Only TIM-TP arrived"),
-        (b"\xfe\xf0\x80", ["--baud", 9600], "baud rate"),
-        (TP, ["--pulses", "dcd"], "has no DCD line"),
-        (TP, ["--pulses", "no-such-file"], "ldattach"),
+        # A line that talks gets long enough that a slow machine cannot make it seem silent.
+        (b"", ["--timeout", "0.4 s"], "has been silent"),
+        (TP, ["--timeout", "2 s"], "Only TIM-TP arrived"),
+        (b"\xfe\xf0\x80", ["--timeout", "2 s", "--baud", 9600], "baud rate"),
+        (TP, ["--timeout", "20 s", "--pulses", "dcd"], "has no DCD line"),
+        (TP, ["--timeout", "20 s", "--pulses", "no-such-file"], "ldattach"),
     ],
 )
 def test_listen_names_what_is_missing(cli, tmp_path, data, options, words):
     with playing(tmp_path / "port", data):
-        outcome = cli("listen", "port", "--timeout", "0.4 s", *options)
+        outcome = cli("listen", "port", *options)
     assert outcome.status == 2
     assert words in outcome.err
 

@@ -15,18 +15,20 @@ from hil.links import child_centre
 
 ROOT = Path(__file__).parents[3]
 
-# Its centre never answers, and has a child of its own.
+# Its centre never answers, and has a child of its own. It names both once the world has linked to it.
 STUCK_WORLD = """
 import signal, sys
 from devices.messages import Hello
 from emulator.recording import Recorder
 from hil.links import child_centre
 signal.signal(signal.SIGINT, signal.default_int_handler)
+script = 'sleep 100 & until rm "$1" 2>/dev/null; do sleep 0.02; done; echo $$ $!; wait'
 hello = [Hello(sender="world", number=0, range={})]
 with Recorder(sys.argv[1], "") as recorder:
     recorder.observe("in", 0, hello)
     try:
-        with child_centre(["sh", "-c", "sleep 100 & sleep 0.3; echo $$ $!; wait", "{address}"]) as link:
+        with child_centre(["sh", "-c", script, "{address}", sys.argv[1] + ".linked"]) as link:
+            open(sys.argv[1] + ".linked", "w").close()
             link.exchange(hello)
     except KeyboardInterrupt:
         pass
@@ -58,10 +60,9 @@ def test_a_child_that_fails_to_start(world, tmp_path):
         pass
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_no_process_outlives_the_world(tmp_path, how):
-    command = [sys.executable, "-c", STUCK_WORLD, tmp_path / "run.mcap"]
+def end_a_stuck_world(path, how):
+    """Checks what it leaves, and gives how long it took to end."""
+    command = [sys.executable, "-c", STUCK_WORLD, path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, cwd=ROOT) as parent:
         pids = [int(word) for word in parent.stderr.readline().split()]
         assert [running(pid) for pid in pids] == [True, True]
@@ -72,8 +73,14 @@ def test_no_process_outlives_the_world(tmp_path, how):
     while any(map(running, pids)) and time.monotonic() < began_s + 20:
         time.sleep(0.02)
     assert not any(map(running, pids))
-    # Within a second, for each process that competes for a core.
-    assert took_s < max(1, os.getloadavg()[0])
-    recording = Recording(tmp_path / "run.mcap")
+    recording = Recording(path)
     assert recording.complete == (how == signal.SIGINT)
     assert how == signal.SIGKILL or len(list(recording)) == 1
+    return took_s
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_the_world(tmp_path, how):
+    # Within a second for each process that competes for a core. A stall spoils one try, and slow code all.
+    assert any(end_a_stuck_world(tmp_path / "run.mcap", how) < max(1, os.getloadavg()[0]) for _ in range(3))

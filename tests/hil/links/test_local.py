@@ -82,6 +82,20 @@ def test_a_hang_is_located_and_stopped(world):
     assert not threads[0].is_alive()
 
 
+def test_time_for_which_the_process_was_stopped_is_no_hang(world, monkeypatch):
+    monotonic, stopped_s = time.monotonic, []
+    monkeypatch.setattr(time, "monotonic", lambda: monotonic() + sum(stopped_s))
+
+    def stopped_for_an_hour():
+        time.sleep(0.05)
+        stopped_s.append(3600)
+        time.sleep(0.2)
+
+    with LocalLink(on_tick(stopped_for_an_hour)) as link:
+        link.exchange(world.hello())
+        assert link.exchange(world.batch()) == []
+
+
 def test_numpy_numbers_pass_and_repeats_do_not(world):
     link = LocalLink(on_tick(lambda: correction(step_s=np.float64(0.5), serial=np.int64(1))))
     with pytest.warns(RangelabWarning, match="repeated"):

@@ -117,7 +117,9 @@ def test_a_centre_that_is_absent_mute_senseless_or_gone(world, address, dealer):
         link.exchange(world.hello())
     dealer.bind(address)
     with open_link(address, timeout_s=0.7) as link:
-        with pytest.raises(PeerError, match=r"Hello 1 in 0\.7 s. It must close each answer"):
+        link.send(world.batch()[:1])
+        assert dealer.poll(20_000)  # The connection is made, however slow the machine.
+        with pytest.raises(PeerError, match=r"Hello 2 in 0\.7 s. It must close each answer"):
             link.exchange(world.hello())
         dealer.send(b"hello?")
         with pytest.raises(PeerError, match=r"was refused \(malformed"):
