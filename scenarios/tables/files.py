@@ -1,6 +1,5 @@
 """From a user's file to text: compression, encodings and line ends, within stated limits."""
 
-import codecs
 import gzip
 import io
 import re
@@ -11,17 +10,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from devices.errors import InputError
+from scenarios.encodings import decode
 
 MAX_BYTES = 256 << 20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ("cp1252", "cp1251", "cp1250", "gb18030", "cp932", "cp949", "big5", "koi8-r", "cp866", "cp1253")
-_DECLARED = re.compile(rb"""<\?xml[^>]{0,60}encoding=["']([\w.-]{1,30})["']""")
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -69,56 +61,13 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from None
 
 
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("rangelab-western", _as_western)
-
-
-def _decode_legacy(data: bytes, words: Iterable[str]) -> str:
-    """Text that is not UTF-8: in the code page in which the expected words appear, or else the likeliest."""
-    foreign = [word for word in words if not word.isascii()]
-    found = {
-        page: sum(word.encode(page, "xmlcharrefreplace") in data for word in foreign)
-        for page in ("utf-8", *_CODE_PAGES)
-    }
-    page = max(found, key=lambda page: found[page])
-    if not found[page] and re.search(rb"[\x80-\xff]{4}", data[: 1 << 20]):
-        from charset_normalizer import from_bytes
-
-        sample = b"\n".join(line for line in data[: 1 << 20].splitlines() if not line.isascii())
-        guess = from_bytes(sample[:20_000], cp_isolation=list(_CODE_PAGES)).best()
-        page = guess.encoding if guess else page
-    return data.decode(page, "rangelab-western")
-
-
-def _decode(data: bytes, words: Iterable[str]) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    head = data[:400]
-    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if high.count(0) > len(high) / 2 > 4 * low.count(0):
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        declared = _DECLARED.match(data)
-    try:
-        return data.decode(declared[1].decode()) if declared else _decode_legacy(data, words)
-    except (LookupError, UnicodeError):
-        return _decode_legacy(data, words)
-
-
 def read_text(
     path: Path, encoding: str | None = None, *, words: Iterable[str] = (), limit: int = MAX_BYTES
 ) -> str:
     """A file's text, with plain line ends. `words` that it may hold help to tell its code page."""
     data = read_bytes(path, limit)
     try:
-        text = data.decode(encoding) if encoding else _decode(data, words)
+        text = data.decode(encoding) if encoding else decode(data, words).text
     except LookupError:
         raise InputError(f"'{encoding}' is not an encoding. Try utf-8, utf-16, cp1252 or cp1251.") from None
     except UnicodeError as error:
