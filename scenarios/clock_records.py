@@ -12,7 +12,7 @@ from devices.arrays import Floats
 from devices.errors import InputError, RangelabWarning
 from devices.oscillators import PhaseRecord, PhaseRecordSpec
 from filters.stability.phase import Phase
-from scenarios.counter_logs import read_counter_log, with_unit_as_heading
+from scenarios.counter_logs import as_table, read_counter_log
 from scenarios.series import choose_source, evenly_spaced, numeric_columns, open_table, readings, row_times
 from scenarios.tables import Column, Table, TableOptions, read_text, spreadsheet_text
 
@@ -30,6 +30,7 @@ _FREQUENCY_NAMES = (
     "f",
     "y",
 )
+_TAU0 = re.compile(r"(?im)^[#% ]*tau0? *[:=] *(\d+\.?\d*(?:e[-+]?\d+)?) *s? *$")
 
 
 @dataclass
@@ -55,8 +56,10 @@ def read_clock_record(spec: PhaseRecordSpec, options: TableOptions | None = None
     else:
         columns = {**options.columns, **({"value": spec.column} if spec.column else {})}
         units = {**options.units, **({"value": spec.unit} if spec.unit else {})}
-        table = open_table(with_unit_as_heading(text), name, replace(options, columns=columns, units=units))
-        values, tau0_s, is_frequency, source = _read_table(table, spec, notes)
+        table = open_table(as_table(text), name, replace(options, columns=columns, units=units))
+        values, tau0_s, is_frequency, source = _read_table(
+            table, spec, _stated_tau0_s(text, spec, notes), notes
+        )
         title = f"{source} in {title}" if source else title
     values = values[round(spec.skip_s / tau0_s) :]
     if np.isfinite(values).sum() < 3:
@@ -108,6 +111,20 @@ def _parts(path: Path, clock: str | None, notes: list[str]) -> list[Path]:
     return parts
 
 
+def _stated_tau0_s(text: str, spec: PhaseRecordSpec, notes: list[str]) -> float | None:
+    """The interval in a header, as Stable32 writes one."""
+    if spec.tau0_s or not (stated := _TAU0.search(text[:2000])) or not 0 < float(stated[1]) < 1e9:
+        return None
+    notes.append(f"The file's header gives the interval, {float(stated[1]):g} s; --tau0 says otherwise.")
+    return float(stated[1])
+
+
+def _is_count(table: Table, column: Column) -> bool:
+    """Whether it only numbers the rows, or gives their time once more."""
+    steps = np.diff(table.numbers(column, strict=False)[:100])
+    return bool(len(steps) and steps[0] >= 1 and (steps == steps[0]).all())
+
+
 def _find_readings(
     table: Table, spec: PhaseRecordSpec, taken: set[int], notes: list[str]
 ) -> tuple[Column, bool]:
@@ -124,7 +141,7 @@ def _find_readings(
     else:
         own = table.kept
     filled = [column for column in named if np.isfinite(table.numbers(column, strict=False)[own]).any()]
-    spare = numeric_columns(table, taken)
+    spare = sorted(numeric_columns(table, taken), key=lambda column: _is_count(table, column))
     if not (candidates := filled or named or spare or [table.column(0)] * (table.width == 1)):
         raise table.lacks("value")
     place = candidates[0].place
@@ -139,7 +156,7 @@ def _find_readings(
 
 
 def _read_table(
-    table: Table, spec: PhaseRecordSpec, notes: list[str]
+    table: Table, spec: PhaseRecordSpec, stated_s: float | None, notes: list[str]
 ) -> tuple[Floats, float, bool, str | None]:
     if missing := sorted(table.unmatched()):
         raise table.lacks(missing[0])
@@ -155,7 +172,7 @@ def _read_table(
     ):
         written = written - steered_s + steered_s[table.kept][-1]  # so it ends where the clock really is
         notes.append("The steering is taken out, to show the clock running free; --column offset_s keeps it.")
-    grid, tau0_s = evenly_spaced(table, written[:, None], times_s, spec.tau0_s, notes)
+    grid, tau0_s = evenly_spaced(table, written[:, None], times_s, spec.tau0_s or stated_s, notes)
     values = grid[:, 0]
     notes += table.notes()
     if is_frequency:
@@ -167,6 +184,8 @@ def _read_table(
             f"{table.name}: readings near {np.nanmedian(values):.9g} do not look like seconds of phase. Give "
             "--nominal if they are hertz, --unit if they are in a smaller unit, or --kind phase."
         )
+    if not column.unit and np.nanmedian(np.abs(np.diff(values[np.isfinite(values)]))) > 0.01 * tau0_s:
+        notes.append("As seconds of phase, these readings make a very poor clock. See --unit and --kind.")
     return values * table.scale(column, "s", "s"), tau0_s, False, source
 
 

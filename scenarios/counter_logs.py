@@ -1,4 +1,4 @@
-"""Clock records that are not tables: a counter's own lines, and RINEX clock files."""
+"""Clock records that are not tables: a counter's own lines, time daemons' logs, and RINEX clock files."""
 
 import re
 from collections import defaultdict
@@ -16,6 +16,19 @@ from scenarios.series import place_on_grid, spread_out
 
 # As a 53131A prints: "0.123,4 us" or "10.000,000,012 MHz".
 _WITH_UNIT = re.compile(r"\s*([-+]?\d[\d,]*\.[\d,]*(?:[eE][-+]?\d{1,2})?) *([munµ]?s|ps|[kMG]?Hz)\s*")
+# As an SCPI counter answers FETCH?.
+_ONE_LINE = re.compile(r"(?:[-+]?\d\.\d+[eE][-+]\d+, *){3}")
+_DAEMON_LINES = {
+    # ntpd's loopstats, and its peerstats
+    re.compile(r"(?m)^([5-7]\d{4}) (\d+\.\d+) (-?\d+\.\d{9,})(?: \S+){4}$"): "mjd,sod (s),offset (s)",
+    re.compile(
+        r"(?m)^([5-7]\d{4}) (\d+\.\d+) (\S+) [0-9a-f]{4} (-?\d+\.\d+) "
+    ): "mjd,sod (s),clock,offset (s)",
+    # linuxptp's ptp4l, phc2sys and ts2phc
+    re.compile(r"\[(\d+\.\d+)\]:? +(?:\[\S+\] )?(\S+)[\w ]* offset +(-?\d+) s\d "): "t (s),clock,offset (ns)",
+}
+# ppstest, and /sys/class/pps/ppsN/assert
+_PULSE = re.compile(r"(?m)(?:assert |^)(\d{10})\.(\d{9})(?:, sequence: |#)\d")
 _RINEX_ROW = re.compile(
     r"(?m)^A[SR] +(\S+) +(\d{4}) +(\d+) +(\d+) +(\d+) +(\d+) +(\d+\.\d*) +\d+ +(-?\d*\.\d+[EeDd][-+]\d\d)"
 )
@@ -35,9 +48,14 @@ def _choose(name: str, wanted: str | None, choices: Collection[str]) -> str:
     return wanted or next(iter(choices))
 
 
-def with_unit_as_heading(text: str) -> str:
-    """Readings that each carry a unit, as a table of one column. Any other text comes back as it is."""
+def as_table(text: str) -> str:
+    """A daemon's log, or a counter's readings, as a table. Any other text comes back as it is."""
     opening = _live_lines(text[:10_000])
+    for line, headings in _DAEMON_LINES.items():
+        if 2 * sum(bool(line.search(each)) for each in opening) > len(opening):
+            return "\n".join([headings, *map(",".join, line.findall(text)), ""])
+    if len(opening) == 1 and _ONE_LINE.match(opening[0]) and len(_live_lines(text)) == 1:
+        return _live_lines(text)[0].replace(",", "\n") + "\n"
     units = [match[2] for line in opening if (match := _WITH_UNIT.fullmatch(line))]
     if 2 * len(units) <= len(opening):
         return text
@@ -52,7 +70,13 @@ def with_unit_as_heading(text: str) -> str:
 def read_counter_log(
     text: str, name: str, clock: str | None, tau0_s: float | None, notes: list[str]
 ) -> tuple[Floats, float] | None:
-    """The phase and its interval, if the text is a TICC's output or a RINEX clock file."""
+    """The phase and its interval, if the text is a TICC's output, a list of pulses or a RINEX clock file."""
+    if len(_PULSE.findall(text[:10_000])) >= 3:
+        notes.append("The phase is that of the computer's clock against the pulses.")
+        stamps_ps = list(dict.fromkeys(1000 * int(whole + rest) for whole, rest in _PULSE.findall(text)))
+        second_ps = (stamps_ps[0] + PS_PER_S // 2) // PS_PER_S * PS_PER_S
+        early_s, tau0_s = _phase_of_stamps(stamps_ps, second_ps, tau0_s, name)
+        return -early_s, tau0_s
     if "RINEX VERSION" in text[:100]:
         return _read_rinex(text, name, clock)
     if sum(bool(ticc.LINE.fullmatch(line.encode())) for line in _live_lines(text[:10_000])) < 3:

@@ -16,7 +16,7 @@ from devices.description import RangeDescription, StationDescription
 from devices.errors import InputError, suggest
 from devices.messages import Measurement
 from devices.quantities import ATTITUDE, BY_CHANNEL, QUANTITIES, Quantity
-from devices.timescales import format_utc
+from devices.timescales import NS_PER_S, format_utc
 from devices.units import scale
 from scenarios.tables import Column, Table, TableOptions, read_table, read_times, spreadsheet_text
 from scenarios.tables.headings import squash
@@ -24,13 +24,21 @@ from scenarios.tables.times import TIME_MEANINGS
 
 _STEERED = Quantity("steered", "steered_s", "s", "steered_s", "s")
 _SIGMA = "sigma_"
-_STATION_NAMES = ("station", "station name", "station id", "sensor", "site", "instrument")
+_STATION_NAMES = tuple(
+    f"{word} {kind}".strip()
+    for kind in ("", "name", "id")
+    for word in ("station", "sensor", "site", "instrument")
+)
+_VALID_NAMES = ("valid", "is valid", "data valid", "track valid", "on track")
+_NOT_VALID = ("0", "0.0", "false", "f", "no", "n", "invalid")
 _OTHER_NAMES = {
     "range": ("slant range", "rng"),
-    "azimuth": ("az", "azim"),
+    "azimuth": ("az", "azim", "bearing"),
     "elevation": ("el", "elev"),
     "range_rate": ("rdot", "radial velocity"),
-    "yaw": ("heading",),
+    "roll": ("phi",),
+    "pitch": ("theta",),
+    "yaw": ("heading", "psi"),
     **{f"force_{axis}": (f"f{axis}", f"specific force {axis}") for axis in "xyz"},
 }
 _BATCH = 4096
@@ -160,10 +168,25 @@ def _station_of_file(table: Table, names: Sequence[str]) -> int:
 
 def _read_values(table: Table, used: set[int]) -> dict[str, Floats]:
     values: dict[str, Floats] = {}
-    for quantity in _EVERY:
-        found = table.find_all(quantity.channel, (), quantity.si_unit) or table.find_all(
-            quantity.channel, _OTHER_NAMES.get(quantity.channel, ()), quantity.si_unit
+    columns = {
+        quantity: table.find_all(quantity.channel, (), quantity.si_unit)
+        or table.find_all(quantity.channel, _OTHER_NAMES.get(quantity.channel, ()), quantity.si_unit)
+        for quantity in _EVERY
+    }
+    bare = {
+        quantity: column
+        for quantity, found in columns.items()
+        for column in found
+        if quantity.si_unit and not column.unit and not np.isnan(table.numbers(column)).all()
+    }
+    if len(bare) > 1:
+        first, *others = (f"'{column.heading}'" for column in bare.values())
+        flags = " ".join(f"--unit {quantity.channel}={quantity.column_unit}" for quantity in bare)
+        raise InputError(
+            f"{table.name}: {first} has no unit, nor has {' or '.join(others)}. "
+            f"State each in its heading, or as in {flags}."
         )
+    for quantity, found in columns.items():
         used.update(column.place for column in found)
         for column in found:
             numbers = table.quantity(column, quantity.si_unit)
@@ -176,16 +199,32 @@ def _read_values(table: Table, used: set[int]) -> dict[str, Floats]:
                     f"{quantity.channel}. Choose with --column {quantity.channel}=HEADING, or by its number."
                 )
             np.copyto(merged, numbers, where=np.isnan(merged))
-    if not values:
-        raise table.lacks(next(iter(table.unmatched()), "range"))
     return {key: numbers for key, numbers in values.items() if not np.isnan(numbers).all()}
+
+
+def _screen(table: Table, values: dict[str, Floats], notes: list[str]) -> None:
+    """Recorders write 0 or -999 for "no reading", which must not start a track."""
+    if (range_m := values.get(BY_CHANNEL["range"].key)) is not None and (void := range_m <= 0).any():
+        notes.append(f"{Path(table.name).name}: took {void.sum()} ranges of zero or less for no reading.")
+        range_m[void] = math.nan
+    if (elevation_rad := values.get(BY_CHANNEL["elevation"].key)) is not None:
+        impossible = np.abs(elevation_rad) > math.pi
+        if len(np.unique(elevation_rad[impossible])) > np.isfinite(elevation_rad).sum() / 2 > 1:
+            raise InputError(
+                f"{table.name}, line {table.lines[impossible.argmax()]}: an elevation of "
+                f"{math.degrees(elevation_rad[impossible][0]):.0f} deg is impossible. If the heading's unit "
+                "is wrong, give --unit azimuth=deg --unit elevation=deg."
+            )
+        table.leave_out(impossible, "an impossible elevation")
 
 
 def _read_part(table: Table, description: RangeDescription, notes: list[str]) -> _Part:
     names = [station.name for station in description.stations]
     times = read_times(table, start_ns=description.start_ns)
     station, flown = table.find("station", _STATION_NAMES), table.find("aircraft")
-    used = {column.place for column in (*times.columns, station, flown) if column}
+    if valid := table.find("valid", _VALID_NAMES):
+        table.leave_out(np.isin(np.char.lower(table.texts(valid)), _NOT_VALID), "marked as not valid")
+    used = {column.place for column in (*times.columns, station, flown, valid) if column}
     if station and (not table.options.station or any(table.texts(station))):
         stations = _places(table, station, names, optional=False)
     else:
@@ -195,6 +234,7 @@ def _read_part(table: Table, description: RangeDescription, notes: list[str]) ->
         _places(table, flown, description.aircraft, True) if flown and several else np.full(len(table), -1)
     )
     values = _read_values(table, used)
+    _screen(table, values, notes)
 
     label = Path(table.name).name
     measured = np.zeros(len(table), dtype=np.bool_)
@@ -211,13 +251,18 @@ def _read_part(table: Table, description: RangeDescription, notes: list[str]) ->
             measured |= ~np.isnan(numbers)
         elif key.startswith(_SIGMA):
             table.leave_out(numbers < 0, "a negative sigma")
+    unread = [heading for place, heading in enumerate(table.headings) if heading and place not in used]
+    if table.kept.any() and not measured.any() and (unread or not table.headings):
+        channel = description.stations[stations[table.kept][0]].channels[0].channel
+        if not table.find(channel, (), BY_CHANNEL[channel].si_unit):
+            raise table.lacks(next(iter(table.unmatched()), channel))
     table.leave_out(~measured, "no value for any of the station's channels")
     nothing = np.full(len(table), math.nan)
     forces = [~np.isnan(values.get(BY_CHANNEL[f"force_{axis}"].key, nothing)) for axis in "xyz"]
     angles = [np.isnan(values.get(quantity.key, nothing)) for quantity in ATTITUDE]
     table.leave_out(np.any(forces, axis=0) & np.any(angles, axis=0), "forces without roll, pitch and yaw")
 
-    if unread := [heading for place, heading in enumerate(table.headings) if heading and place not in used]:
+    if unread:
         notes.append(
             f"{label}: did not read the columns {', '.join(unread)[:200]}. --column gives one a meaning."
         )
@@ -227,7 +272,7 @@ def _read_part(table: Table, description: RangeDescription, notes: list[str]) ->
 
 
 def _check_meanings(options: TableOptions) -> None:
-    meanings = [*TIME_MEANINGS, "station", "aircraft", *(quantity.channel for quantity in _EVERY)]
+    meanings = [*TIME_MEANINGS, "station", "aircraft", "valid", *(quantity.channel for quantity in _EVERY)]
     for option, given in (("--column", options.columns), ("--unit", options.units)):
         for meaning in given:
             if meaning not in meanings:
@@ -254,7 +299,9 @@ def read_measurements(
     if unmatched:
         raise next(iter(unmatched.values()))
     if not sum(len(part.stamps_ns) for part in parts):
-        raise InputError(" ".join(["No row can be used.", *notes, f"The stations are: {', '.join(names)}."]))
+        raise InputError(
+            "\n  ".join(["No row can be used.", *notes, f"The stations are: {', '.join(names)}."])
+        )
 
     keys = tuple(quantity.key for quantity in _EVERY if any(quantity.key in part.values for part in parts))
     stamps_ns, stations, aircraft = (np.concatenate([part[k] for part in parts]) for k in range(3))
@@ -272,6 +319,13 @@ def read_measurements(
     if len(repeats):
         left_out["repeated row"] = len(repeats)
         notes.append(f"Left out {len(repeats)} row{'s' * (len(repeats) > 1)} that repeated another.")
+    shared = np.bincount(stations[order[np.setdiff1d(tied + 1, repeats)]], minlength=len(names))
+    for place in np.flatnonzero(3 * shared > np.bincount(stations, minlength=len(names))).tolist():
+        if not (stamps_ns[stations == place] % NS_PER_S).any():
+            notes.append(
+                f"The stamps of {names[place]} are whole seconds, with several rows to each, so the track "
+                "will be poor. If a spreadsheet cut off the fractions, use the original file."
+            )
     order = np.delete(order, repeats)
     return MeasurementTable(
         stamps_ns[order],

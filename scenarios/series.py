@@ -85,9 +85,7 @@ def spread_out(numbers: Ints, values: Floats, name: str) -> Floats:
 
 
 def _time_column(table: Table, taken: set[int]) -> Column | None:
-    """A column headed MJD; or else the first, if nothing is named as the time and it counts upward."""
-    if column := table.find("time", ("mjd",)):
-        return column
+    """The first column, if it counts upward."""
     if table.width < 2 or 0 in taken:
         return None
     first = table.column(0, "time", "s")
@@ -115,7 +113,7 @@ def row_times(table: Table, notes: list[str]) -> tuple[Floats | None, set[int]]:
     if table.width == 1 or used & named:  # what is headed "time" is the reading itself
         return None, set()
     seconds = (times.ns - times.ns[table.kept.argmax()]) / 1e9
-    stated = column.unit or table.options.time_format or len(used) > 1
+    stated = column.unit or table.options.time_format or len(used) > 1 or column.heading.lower() == "mjd"
     if stated or not np.isfinite(written := table.numbers(column, strict=False)[table.kept]).all():
         return seconds, used
     steps = np.abs(np.diff(written))

@@ -31,7 +31,10 @@ _OPTIONS = (
         "time_zone", "--time-zone", "ZONE", "Of times that state none: +02:00, GPS, TAI. UTC by default."
     ),
     _option(
-        "time_format", "--time-format", "FORM", "Of numbers: unix, gps, week-seconds, day-seconds, elapsed."
+        "time_format",
+        "--time-format",
+        "FORM",
+        "Of numbers: unix, gps, week-seconds, day-seconds, hhmmss, mjd, excel, elapsed.",
     ),
 )
 

@@ -1,4 +1,4 @@
-"""ADS-B tracks in JSON: lists of records, JSON Lines, readsb's traces and OpenSky's paths."""
+"""Tracks in JSON: lists of records, JSON Lines, readsb's traces, OpenSky's paths and GeoJSON points."""
 
 import json
 from collections.abc import Iterator
@@ -17,11 +17,13 @@ _KEYS = {
     "vertical_rate": ("verticalrate", "barorate", "vertrate", "geomrate"),
     "icao24": ("icao24", "hex", "icao"),
 }
-# OpenSky's names are in metres; all others follow the transponder, in feet.
+# OpenSky's names, and GPX's, are in metres; all others follow the transponder, in feet.
 _HEIGHTS = {
     **dict.fromkeys(("altitude", "altitudeft", "altft", "altbaro", "altgeom", "alt"), "ft"),
-    **dict.fromkeys(("altitudem", "altm", "heightm", "baroaltitude", "geoaltitude"), "m"),
+    **dict.fromkeys(("altitudem", "altm", "heightm", "baroaltitude", "geoaltitude", "ele"), "m"),
 }
+# Keys that give away a source whose plain altitude is not in feet: gpsd's, and FlightAware's.
+_GPSD, _IN_HUNDREDS_OF_FEET = {"class", "mode"}, "altitudechange"
 
 
 def _parse(text: str, name: str) -> Any:
@@ -54,6 +56,14 @@ def _is_fix(item: Any) -> bool:
     return isinstance(item, dict) and any(squash(key) in _KEYS["lat"] for key in item)
 
 
+def _flattened(feature: Any) -> dict[str, Any]:
+    """A GeoJSON point as a record."""
+    match feature:
+        case {"geometry": {"coordinates": [lon, lat, height, *_]}, "properties": dict(properties)}:
+            return {**properties, "lon": lon, "lat": lat, "height_m": height}
+    return {}
+
+
 def _tracks(node: Any, name: str, depth: int = 0) -> Iterator[list[Any]]:
     """Every list of records with a latitude, wherever it stands."""
     if depth > MAX_DEPTH:
@@ -71,6 +81,9 @@ def _tracks(node: Any, name: str, depth: int = 0) -> Iterator[list[Any]]:
         if _is_fix(node) and all(isinstance(column, list | dict) for column in node.values()):
             columns = [list(c.values()) if isinstance(c, dict) else c for c in node.values()]
             yield [dict(zip(node, row, strict=True)) for row in zip(*columns, strict=False)]
+            return
+        if isinstance(features := node.get("features"), list):
+            yield [*map(_flattened, features)]
             return
         node = list(node.values())
     elif isinstance(node, list) and len(node) > 1 and any(map(_is_fix, node[:: len(node) // 500 + 1])):
@@ -100,6 +113,10 @@ def as_table(text: str, name: str) -> str:
         if (key := next((keys[n] for n in names if n in keys), None))
     }
     columns |= {f"{key} ({unit})": keys[key] for key, unit in _HEIGHTS.items() if key in keys}
+    if keys.keys() >= _GPSD and "alt (ft)" in columns:
+        columns["alt (m)"] = columns.pop("alt (ft)")
+    if _IN_HUNDREDS_OF_FEET in keys and (key := columns.get("altitude (ft)")):
+        records = [r | {key: 100 * r[key]} if isinstance(r.get(key), int | float) else r for r in records]
     if not {"time", "lat", "lon"} <= set(columns):
         raise InputError(f"{name} has no list of records with timestamp, latitude, longitude and altitude.")
     lines = ("\t".join(_cell(record.get(key)) for key in columns.values()) for record in records)

@@ -9,11 +9,15 @@ from scenarios.flight_logs.adsb import as_table
 from scenarios.flight_logs.fixes import Fixes
 from scenarios.flight_logs.igc import FIX, read_igc
 from scenarios.flight_logs.markup import read_markup
+from scenarios.flight_logs.sentences import SENTENCE, read_nmea
 from scenarios.flight_logs.tabular import MEANINGS, read_tabular
 from scenarios.tables import TableOptions, parse_table, read_text
 
 # A comment or a code fence above JSON or XML, as in a log pasted from a page.
 _FENCED = re.compile(r"\A(?:(?:```|//).*\n)+(?=\s*[<\[{])")
+# The airborne positions on dump1090's port 30003.
+_BASESTATION = re.compile(r"^MSG,3,[^,]*,[^,]*,((?:[^,\n]*,){11}[^,\n]*)", re.MULTILINE)
+_BASESTATION_HEADINGS = "icao24,flight,date,time,logged on,logged at,callsign,altitude,speed,track,lat,lon"
 
 
 def read_fixes(path: Path, columns: Mapping[str, str] | None = None) -> Fixes:
@@ -28,6 +32,12 @@ def read_fixes(path: Path, columns: Mapping[str, str] | None = None) -> Fixes:
         return read_markup(text, name)
     if FIX.search(opening):
         return read_igc(text)
+    if SENTENCE.search(opening):
+        if not len((fixes := read_nmea(text)).times_ns):
+            raise InputError(f"{name} has no GGA sentence with a fix. Only those give heights: log them too.")
+        return fixes
+    if _BASESTATION.search(opening):
+        text = "\n".join([_BASESTATION_HEADINGS, *_BASESTATION.findall(text), ""])
     is_json = re.match(r'\{\s*["}]|\[\s*[\[\]{]', opening)
     try:
         table = parse_table(as_table(text, name) if is_json else text, name, TableOptions(columns or {}))

@@ -18,6 +18,9 @@ MAX_TAGS = 10_000_000
 
 _WANTED = {"time", "ele", "when", "begin", "coord", "coordinates"}
 _GPX_POINTS = ("trkpt", "rtept", "wpt")
+# Loggers that print their XML by hand forget to escape a name, or to declare Google's prefix.
+_BARE_AMPERSAND = re.compile(r"&(?!#?\w+;)")
+_UNDECLARED = re.compile(r"<(/?)gx:")
 _Place = tuple[float, float, float]
 
 
@@ -84,7 +87,8 @@ def read_markup(text: str, name: str) -> Fixes:
     notes = []
     try:
         # The text is decoded already, so whatever encoding it declares no longer holds.
-        parser.feed(re.sub(r"\A<\?xml[^>]*>", "", text.lstrip(), count=1))
+        text = re.sub(r"\A<\?xml[^>]*>", "", text.lstrip(), count=1)
+        parser.feed(_UNDECLARED.sub(r"<\1", _BARE_AMPERSAND.sub("&amp;", text)))
         parser.close()
     except DefusedXmlException:
         raise InputError(f"{name} declares XML entities, which are refused. Remove its DOCTYPE.") from None

@@ -10,26 +10,29 @@ from devices.arrays import Floats, Ints
 from devices.units import scale
 from scenarios.flight_logs.fixes import Fixes
 from scenarios.tables import Column, Table, read_times
-from scenarios.tables.cells import parse_number
+from scenarios.tables.cells import parse_number, parse_sexagesimal
 from scenarios.tables.headings import split_heading, squash
 from scenarios.tables.times import TIME_MEANINGS
 
 MEANINGS = (*TIME_MEANINGS, "lat", "lon", "height", "position")
 
-_LATITUDES = ("latitude", "lat")
-_LONGITUDES = ("longitude", "lon", "lng", "long")
+_LATITUDES = ("latitude", "lat", "latitude n/s")
+_LONGITUDES = ("longitude", "lon", "lng", "long", "longitude e/w")
+_POSITIONS = ("position", "lat lon", "lat lng", "location", "gps")
 # Heights above the ellipsoid first, then above the sea, then by pressure, then above the ground.
 _HEIGHTS = (
     "alt gps", "ellipsoid height", "hae", "gps alt", "gps altitude", "gnss alt", "gnss altitude", "alt msl",
     "altitude msl", "height msl", "h msl", "altitude above sea level", "altitude", "alt", "height", "ele",
     "elevation", "geo altitude", "alt geom", "alt baro", "baro altitude", "baro alt", "alt b", "alt ind",
-    "pressure altitude", "palt", "height above takeoff", "agl", "h", "z",
+    "pressure altitude", "palt", "height above takeoff", "agl", "h", "z", "feet",
 )  # fmt: skip
 # Headings that give a log's source away, and with it the unit of its heights.
 _SOURCES = (
     ({"lcldate", "lcltime"}, "Garmin CSV", "ft"),
     ({"callsign", "position"}, "Flightradar24 CSV", "ft"),
     ({"timeus"}, "ArduPilot CSV", "m"),
+    ({"timeutcusec", "altellipsoid"}, "PX4 CSV", "mm"),
+    ({"reportingfacility"}, "FlightAware CSV", "ft"),
     ({"gms", "gwk"}, "ArduPilot CSV", "m"),
     ({"palt", "pfwd"}, "OnSpeed CSV", "ft"),
     ({"icao24", "baroaltitude"}, "OpenSky CSV", "m"),
@@ -37,9 +40,6 @@ _SOURCES = (
 )
 _PILOTS_HEADINGS = re.compile(r"^(ias|tas|kias|squawk)$|(kts?|knots|fpm)$")
 _HIGHEST_M = 16_000
-_DEGREES = re.compile(
-    r"([NSEW]?) *(\d+(?:\.\d*)?)[°d: ]*(\d+(?:\.\d*)?)?['′: ]*(\d+(?:\.\d*)?)?[\"″ ]*([NSEW]?)"
-)
 
 
 def _by_ending(table: Table, names: tuple[str, ...]) -> dict[str, int]:
@@ -49,29 +49,24 @@ def _by_ending(table: Table, names: tuple[str, ...]) -> dict[str, int]:
     return {match[1]: place for place, match in enumerate(matches) if match}
 
 
-def _sexagesimal(cell: str) -> float:
-    match = _DEGREES.fullmatch(cell.upper()[:40])
-    if match is None or not (side := match[1] + match[5]):
-        return math.nan
-    degrees = sum(float(part or 0) / 60**k for k, part in enumerate(match.groups()[1:4]))
-    return -degrees if side in "SW" else degrees
-
-
 def _degrees(table: Table, column: Column) -> Floats:
     if any(
-        re.search("[NSEW]", cell) and _sexagesimal(cell.strip()) > -999 for cell in next(table.blocks(column))
+        re.search("[NSEW]", cell) and parse_sexagesimal(cell.strip()) > -999
+        for cell in next(table.blocks(column))
     ):
-        return np.array([_sexagesimal(cell) for cell in table.texts(column)])
+        return np.array([parse_sexagesimal(cell) for cell in table.texts(column)])
     values = table.numbers(column)
     known = values[np.isfinite(values)]
     if (known % 1 == 0).all() and np.abs(known).max(initial=0) > 1e4:  # autopilots count in 1e-7 deg
         return values * 1e-7
+    if column.place + 1 < table.width and set(sides := table.texts(column.place + 1)) <= {*"NSEW", ""}:
+        values = np.where(np.isin(sides, ["S", "W"]), -np.abs(values), values)
     return values * math.degrees(table.scale(column, "rad", "deg"))
 
 
 def _places(table: Table) -> tuple[Floats, Floats]:
     lat, lon = table.find("lat", _LATITUDES, "rad"), table.find("lon", _LONGITUDES, "rad")
-    if not (lat and lon) and (both := table.find("position", ("position", "lat lon", "lat lng", "location"))):
+    if not (lat and lon) and (both := table.find("position", _POSITIONS)):
         pairs = (re.split(r"\s*;\s*|,?\s+|,", cell.strip("() "), maxsplit=1) for cell in table.texts(both))
         values = np.array([[parse_number(part, ".") for part in [*pair, ""][:2]] for pair in pairs])
         return values[:, 0], values[:, 1]

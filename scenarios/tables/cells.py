@@ -12,6 +12,9 @@ _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/+−eEdDTZ'’)°-]*(?:UTC|[AP]M)
 _SPACERS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _NUMERIC = re.compile(r"[-+−]?[\d\s.,'’]+(?:[eE][-+]?\d+)?")
+_DEGREES = re.compile(
+    r"([NSEW]?) *(\d+(?:\.\d*)?)(?:DEG|[°D: ])*(\d+(?:\.\d*)?)?['′: ]*(\d+(?:\.\d*)?)?[\"″ ]*([NSEW]?)"
+)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -70,3 +73,12 @@ def parse_number(cell: str, mark: str) -> float:
         return math.inf if "_" in cell else float(plain_number(cell, mark))
     except ValueError:
         return math.inf
+
+
+def parse_sexagesimal(cell: str) -> float:
+    """Signed degrees from such as 35°42'10"N or W117.6. NaN if no hemisphere is named."""
+    match = _DEGREES.fullmatch(cell.upper()[:40])
+    if match is None or not (side := match[1] + match[5]):
+        return math.nan
+    degrees = sum(float(part or 0) / 60**k for k, part in enumerate(match.groups()[1:4]))
+    return -degrees if side in "SW" else degrees

@@ -14,6 +14,7 @@ _SPELLINGS = {
         "ft": "ft feet foot ftmsl ftwgs ftbaro",
         "nmi": "nm nmi",
         "mi": "mi miles",
+        "yd": "yd yds yard yards",
         "cm": "cm",
         "mm": "mm",
     },
@@ -102,4 +103,5 @@ def is_no_unit(unit: str) -> bool:
 
 def unit_scale(unit: str, si_unit: str) -> float:
     """How many `si_unit` a unit from a heading is."""
-    return scale(_UNITS.get(si_unit, {}).get(squash(unit), unit), si_unit)
+    unit = _UNITS.get(si_unit, {}).get(squash(unit), unit)
+    return 3 * scale("ft", si_unit) if unit == "yd" else scale(unit, si_unit)

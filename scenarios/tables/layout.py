@@ -18,6 +18,7 @@ _RULE = re.compile(r"[-=_+|\s,;:\"]*")
 _COMMA_DECIMAL = re.compile(r"[^,]*|[-+]?[\d.]+,\d+(?:[eE][-+]?\d+)?|[^,]*:\d\d,\d+(?:Z|[-+][\d:]+)?")
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
 _STAMP = re.compile(r"(?<!\S)(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{3}) (\d\d?:\d\d\S*)")
+_WEEK_STAMP = re.compile(r"^([12]\d{3}) +(\d{1,6}\.\d+)")
 _UNIT_APART = re.compile(r"(?<=[^\s)\]\"]) (?=[(\[][^()\[\]]*[)\]](?:\s|$))")
 
 
@@ -60,7 +61,9 @@ def _joining(split: Splitter, stamps: bool) -> Splitter:
     """Keeps a heading with its unit and, if asked, a date with its time."""
 
     def joined(line: str) -> list[str]:
-        line = _UNIT_APART.sub("\0", _STAMP.sub("\\1\0\\2", line) if stamps else line)
+        for stamp in (_STAMP, _WEEK_STAMP) if stamps else ():
+            line = stamp.sub("\\1\0\\2", line)
+        line = _UNIT_APART.sub("\0", line)
         return [cell.replace("\0", " ") for cell in split(line)]
 
     return joined
@@ -202,8 +205,11 @@ def find_layout(opening: list[str], decimal: str | None) -> Layout | None:
     for split, plain, stamps in ways:
         layouts.append(_arrange(lines, _joining(split, stamps), plain))
         found = layouts[-1]
-        if misfits(found) < 0.1 and (found is layouts[0] or (found.width > 1 and found.headings)):
-            return layouts[-1]
+        if misfits(found) < 0.1 and found.headings and (found is layouts[0] or found.width > 1):
+            return found
+        # Headings in a comment show only once a date is joined to its time.
+        if len(layouts) == 2 and misfits(layouts[0]) < 0.1:
+            return layouts[0]
     if layouts[0].headings:
         header = max(i for i in lines if i < layouts[0].first_line and layouts[0].headings[0] in lines[i])
         below = [line for index, line in lines.items() if index > header and not COMMENT.match(line)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from devices.errors import InputError, suggest
 
-TIME_FORMATS = ("unix", "gps", "week-seconds", "day-seconds", "elapsed")
+TIME_FORMATS = ("unix", "gps", "week-seconds", "day-seconds", "hhmmss", "mjd", "excel", "elapsed")
 _CHOICES = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy"), "time_format": TIME_FORMATS}
 
 

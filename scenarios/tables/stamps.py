@@ -23,6 +23,7 @@ from devices.timescales import (
 
 NO_TIME = np.iinfo(np.int64).min
 LATEST_NS = 4_200_000_000 * NS_PER_S  # the year 2103
+UNIX_EPOCH_DAYS = {"mjd": 40_587, "excel": 25_569}
 
 _SCALES_BEHIND_TAI_S = {"GPS": TAI_MINUS_GPS_S, "GPST": TAI_MINUS_GPS_S, "TAI": 0}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -30,9 +31,11 @@ _PLAIN_ISO = re.compile(
     r"(?:(?:19[7-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?Z?\n)++", re.ASCII
 )
 _STAMP = re.compile(
-    r"(?:(?P<date>.{1,30}?)(?:,? +|[T_:/-]))??(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d*))?)? *([AP]M)? *"
+    r"(?:(?P<date>.{1,30}?)(?:,? +|[T_:/-]))??(\d\d?):(\d\d)"
+    r"(?::(\d\d)(?:(?:[.,]|:(?=\d{3}))(\d*))?)? *([AP]M)? *"
     r"(?P<zone>Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|UTC|GMT|GPST?|TAI)?"
 )
+_WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? +")
 _COMPACT = re.compile(r"(\d{8})[T_ ](\d\d)(\d\d)(\d\d)(?!\d)")
 _WEEK_AND_SECONDS = re.compile(r"(\d{3,4})[ :/]+(\d{1,6})(?:[.,](\d*))?")
 _ZONE = re.compile(r"Z|UTC|GMT|(?:UTC|GMT)? ?([-+]?)(\d\d?)(?::?(\d\d))?")
@@ -69,6 +72,8 @@ def _full_year(year: int) -> int:
 
 @lru_cache(maxsize=1024)
 def _day(text: str, order: str, near: date) -> date:
+    if text.startswith("MJD"):
+        return date(1970, 1, 1) + timedelta(int(text[3:]) - UNIX_EPOCH_DAYS["mjd"])
     if match := _YEAR_FIRST.fullmatch(text):
         return date(*(int(part) for part in match.groups() if part))
     if match := _YEAR_LAST.fullmatch(text):
@@ -105,7 +110,7 @@ class StampParser:
         return from_utc(when, -ahead_s if match[1] == "-" else ahead_s)
 
     def _parse(self, cell: str) -> int:
-        text = cell.strip().upper()[:80]
+        text = _WEEKDAY.sub("", cell.strip().upper()[:80])
         if text.count(":") < 2:
             text = _COMPACT.sub(r"\1T\2:\3:\4", text)
             if week := _WEEK_AND_SECONDS.fullmatch(text):

@@ -18,6 +18,7 @@ from scenarios.tables.options import TIME_FORMATS
 from scenarios.tables.stamps import (
     LATEST_NS,
     NO_TIME,
+    UNIX_EPOCH_DAYS,
     StampParser,
     day_month_orders,
     from_unix_array,
@@ -36,16 +37,29 @@ _NAMES = {
         "timestamp utc", "utc timestamp", "iso time", "time iso", "stamp", "unix time", "time unix", "unix",
         "unix epoch", "unix timestamp", "posix time", "epoch", "epoch time", "irig", "irig time", "time irig",
         "irig b", "time of day", "tod", "lcl time", "local time", "time local", "gps time", "time gps",
-        *_OF_WEEK, *_OF_DAY, "t", "elapsed", "elapsed time", "seconds", "secs", "millis",
+        "gpst", "gps date time", *_OF_WEEK, *_OF_DAY, "t", "elapsed", "elapsed time", "seconds", "secs",
+        "sec", "millis", "mjd",
     ),
     "date": ("date", "utc date", "date utc", "lcl date", "local date", "gps date"),
-    "day": ("day of year", "doy", "irig day", "day", "julian day"),
-    "year": ("year",),
+    "day": ("day of year", "doy", "irig day", "day", "dd", "julian day"),
+    "mjd": ("mjd",),
+    "month": ("month", "mo", "mm"),
+    "year": ("year", "yyyy", "yr"),
+    "hour": ("hour", "hours", "hh", "hr"),
+    "minute": ("minute", "minutes", "min", "mm"),
+    "second": ("second", "seconds", "sec", "secs", "ss"),
     "week": ("gps week", "week", "gwk", "wn", "week number", "gps week number"),
     "zone": ("utc ofst", "utc offset", "time zone", "tz"),
 }  # fmt: skip
 TIME_MEANINGS = tuple(_NAMES)
 _IMPLIED_UNITS = {"gms": "ms", "itow": "ms", "millis": "ms"}
+_FRACTIONS = {
+    10**6: ("ms", "msec", "millisecond", "milliseconds", "millis"),
+    10**3: ("us", "usec", "microsecond", "microseconds", "micros"),
+    1: ("ns", "nsec", "nanosec", "nanosecond", "nanoseconds", "nanos"),
+}
+_PADDED = re.compile(r"^(?=\d(?!\d))")
+_ZONE_NAME = re.compile(r"(?!GMT|GPST)[A-Z]{2,3}T")
 _ANY_DAY = "2000-06-01"
 
 
@@ -59,8 +73,8 @@ class Times(NamedTuple):
     columns: tuple[Column, ...]
 
 
-def _exact_ns(table: Table, column: Column, unit_ns: int) -> Ints:
-    """Numbers times their unit, by way of their digits: a float has too few for a Unix time."""
+def _exact_ns(table: Table, column: Column, unit_ns: int, zero_ns: int = 0) -> Ints:
+    """Numbers times their unit, less `zero_ns`, by way of their digits: a float has too few."""
     mark, digits = table.decimal_mark(column), len(str(unit_ns)) - 1
     decimal_unit = unit_ns == 10**digits
 
@@ -75,7 +89,7 @@ def _exact_ns(table: Table, column: Column, unit_ns: int) -> Ints:
                 )
         except (ValueError, ArithmeticError):
             return NO_TIME
-        return value if abs(value) < LATEST_NS else NO_TIME
+        return value - zero_ns if abs(value - zero_ns) < LATEST_NS else NO_TIME
 
     return np.fromiter(map(convert, chain.from_iterable(table.blocks(column))), np.int64, len(table))
 
@@ -94,6 +108,12 @@ class _Reader:
         if self.options.time_zone and not is_zone(self.options.time_zone):
             raise InputError("--time-zone expects an offset such as +02:00, or UTC, GPS or TAI.")
         self.parts = {key: column for key in TIME_MEANINGS[1:] if (column := table.find(key, _NAMES[key]))}
+        if {"hour", "minute"} <= set(self.parts):  # MM is the minute if it follows the hour, else the month
+            hour = self.parts["hour"].place
+            minutes = table.find_all("minute", _NAMES["minute"])
+            self.parts["minute"] = min(minutes, key=lambda column: abs(column.place - hour - 1))
+            if self.parts.get("month", self.parts["hour"]).place == self.parts["minute"].place:
+                del self.parts["month"]
 
     def _ask(self, column: Column, doubt: str) -> InputError:
         return InputError(f"{self.table.name}, column '{column.heading}': {doubt}")
@@ -117,11 +137,13 @@ class _Reader:
                     cells[:] = [form.format(a.strip(), b.strip()) for a, b in zip(cells, extras, strict=True)]
 
         if re.match(r"\d\d?:\d\d(:\d\d)?(?![:\d])", sample):
-            if "date" not in self.parts and "day" in self.parts and self.table.find("month"):
-                self.parts["month"] = self.table.find_all("month")[0]
-            for key in ["date"] if "date" in self.parts else ["day"]:
-                join(key, "{1} {0}")
-            join("month", "{1}-{0}")
+            if "date" in self.parts:
+                join("date", "{1} {0}")
+            elif "day" in self.parts:
+                join("day", "{1} {0}")
+                join("month", "{1}-{0}")
+            else:
+                join("mjd", "MJD{1} {0}")
         if re.match(r"\d{1,3}[: ]\d\d:\d\d:", sample) or any(part.meaning == "day" for part in used):
             join("year", "{1}-{0}")
         if "utc" not in squash(column.heading + column.unit) and not re.search(r"Z$|:.*[-+]\d", sample):
@@ -139,17 +161,17 @@ class _Reader:
                 used[1] if len(used) > 1 else column,
                 f"{example} may have the day or the month first. Say which with --date-order dmy or mdy.",
             )
-        readings = []
+        readings, zone = [], self.options.time_zone or _zone_in_heading(column)
         for order in orders:
             near = date(*to_utc(self.near_ns)[:3])
-            parser = StampParser(near, self.start_ns, order, self.options.time_zone or "")
+            parser = StampParser(near, self.start_ns, order, zone)
             readings.append(np.concatenate([parser.parse_all(cells) for cells in blocks]))
         named = squash(column.heading + column.unit)
         if (
             parser.unzoned
             and not self.relative
             and "utc" not in named
-            and re.search("lcl|local|gps|tai", named)
+            and (re.search("lcl|local|gps|tai", named) or _ZONE_NAME.fullmatch(column.unit))
         ):
             raise self._ask(
                 column, "these times state no zone. Give --time-zone: +02:00, say, or GPS or UTC."
@@ -161,6 +183,8 @@ class _Reader:
         named = squash(column.heading)
         if self.options.time_format:
             return self.options.time_format
+        if named == "mjd" and "time" not in self.options.units:
+            return "mjd"
         of_week = named.startswith(tuple(map(squash, _OF_WEEK))) and (size < 1e6 or "sec" not in named)
         if size < 1e9 and (of_week or "week" in self.parts):
             return "week-seconds"
@@ -192,7 +216,16 @@ class _Reader:
         return self._stated_unit_s(column) or (by_size if since_epoch else 1.0)
 
     def from_numbers(self, column: Column, size: float) -> Times:
-        form = self._format(column, size)
+        plain = not (self.options.time_format or column.unit) and size < 240_000
+        form = "hhmmss" if plain and _is_hhmmss(self.table, column) else self._format(column, size)
+        if form == "hhmmss":
+            if self.relative and "date" in self.parts and len(self.table.texts(self.parts["date"])[0]) == 6:
+                del self.parts["date"]  # 240517 may begin with its year or its day, and neither is needed
+            blocks = self.table.blocks(column)
+            return self.from_text(column, ([_with_colons(cell) for cell in cells] for cells in blocks))
+        if form in UNIX_EPOCH_DAYS:
+            ns = _exact_ns(self.table, column, DAY_S * NS_PER_S, UNIX_EPOCH_DAYS[form] * DAY_S * NS_PER_S)
+            return Times(np.where(ns >= 0, from_unix_array(ns.clip(0)), NO_TIME), True, True, (column,))
         unit_s = self._unit_s(column, size, form in ("unix", "gps"))
         if form == "week-seconds" and size * unit_s > WEEK_NS / NS_PER_S + 1:
             raise self._ask(
@@ -236,7 +269,37 @@ class _Reader:
         unit_known = form != "elapsed" or self._stated_unit_s(column) is not None
         return Times(np.where(good, ns, NO_TIME), dated, unit_known, tuple(used))
 
+    def _from_parts(self) -> Times:
+        parts = [self.parts[key] for key in ("hour", "minute", "second")]
+        clocks = (
+            [
+                f"{hour.strip()}:{minute.strip():0>2}:{_PADDED.sub('0', second.strip())}"
+                for hour, minute, second in zip(*cells, strict=True)
+            ]
+            for cells in zip(*map(self.table.blocks, parts), strict=True)
+        )
+        times = self.from_text(parts[0], clocks)
+        return times._replace(columns=(*times.columns, *parts[1:]))
+
+    def with_fraction(self, times: Times) -> Times:
+        """Whole seconds, plus the column that holds the rest of each, if there is one."""
+        good, used = times.ns != NO_TIME, {column.place for column in times.columns}
+        if (times.ns[good] % NS_PER_S).any():
+            return times
+        for unit_ns, names in _FRACTIONS.items():
+            if (column := self.table.find("fraction", names)) and column.place not in used:
+                rest_ns = self.table.numbers(column, strict=False) * unit_ns
+                within = (rest_ns >= 0) & (rest_ns < NS_PER_S)
+                # A reading may have such a heading too. The rest of a second spreads over the second.
+                if within[good].mean() > 0.99 and np.ptp(rest_ns[within]) > 0.3 * NS_PER_S:
+                    ns = times.ns + np.rint(np.where(within, rest_ns, 0)).astype(np.int64)
+                    ns[~(good & within)] = NO_TIME
+                    return times._replace(ns=ns, columns=(*times.columns, column))
+        return times
+
     def read(self, column: Column) -> Times:
+        if column.meaning == "hour":
+            return self._from_parts()
         cells = next(
             (found for block in self.table.blocks(column) if (found := [c for c in block if c.strip()])), []
         )
@@ -256,6 +319,28 @@ def _clock(of_day_ns: int) -> str:
     )
 
 
+def _is_hhmmss(table: Table, column: Column) -> bool:
+    """A close count that leaps from 59 to the next hundred is a clock's."""
+    numbers = table.numbers(column, strict=False)
+    numbers = numbers[np.isfinite(numbers)]
+    steps = np.diff(numbers)
+    if not len(steps) or (numbers % 100 >= 61).any() or (numbers % 10_000 >= 6000).any():
+        return False
+    return bool(0 <= np.median(steps) <= 5 and ((steps > 40) & (steps <= 45)).any())
+
+
+def _with_colons(cell: str) -> str:
+    whole, *fraction = re.split("[.,]", cell.strip())
+    digits = whole.zfill(6)
+    return ".".join([f"{digits[:-4]}:{digits[-4:-2]}:{digits[-2:]}", *fraction]) if whole else ""
+
+
+def _zone_in_heading(column: Column) -> str:
+    if squash(column.heading) == "gpst":
+        return "GPS"
+    return column.unit if re.search(r"[-+]\d", column.unit) and is_zone(column.unit) else ""
+
+
 def _is_local(column: Column) -> bool:
     return re.search("lcl|local", squash(column.heading)) is not None
 
@@ -273,6 +358,10 @@ def read_times(
         candidates = table.find_all("time", _OF_WEEK, "s") + candidates
     if "date" in reader.parts and _is_local(reader.parts["date"]):  # a local date goes with a local time
         candidates.sort(key=lambda candidate: not _is_local(candidate))
+    if {"hour", "minute", "second"} <= set(reader.parts) and not column:
+        candidates = [one for one in candidates if one.place != reader.parts["second"].place]
+        place = len(candidates) if "time" in table.options.columns else 0
+        candidates.insert(place, reader.parts["hour"])
     candidates = candidates or [part for key, part in reader.parts.items() if key == "date"]
     if not candidates:
         raise table.lacks("time")
@@ -289,16 +378,21 @@ def read_times(
         else:
             wrong = bad
         if wrong.sum() <= (~bad).sum():
-            table.leave_out(bad, "no valid time")
+            times = times if bad.all() else reader.with_fraction(times)
+            table.leave_out(times.ns == NO_TIME, "no valid time")
             return times
         row = int(wrong.argmax())
         written = " ".join(table.texts(part)[row][:40] for part in times.columns)
         headings = "', '".join(part.heading for part in times.columns)
+        advice = (
+            "A spreadsheet has cut these times short: use the file as it was before that saved it."
+            if re.fullmatch(r"\d\d:\d\d[.,]\d", written)
+            else "If another column has the time, name it with --column time=HEADING."
+        )
         doubts.append(
             InputError(
                 f"{table.name}, line {table.lines[row]}: expected a time such as 2026-06-01T10:00:00.25Z in "
-                f"'{headings}', not {written!r}. If another column has the "
-                "time, name it with --column time=HEADING."
+                f"'{headings}', not {written!r}. {advice}"
             )
         )
     raise doubts[0]
