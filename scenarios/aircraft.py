@@ -1,5 +1,6 @@
 """The `aircraft` block of a scenario: what flies, and how."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -82,6 +83,17 @@ class Leg(Spec):
     """Of a climb or a descent."""
     acceleration_mps2: Annotated[Acceleration, Positive] = 2.0
     """Of a change of speed."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_pilots_write(cls, written: Any) -> Any:
+        if not isinstance(written, dict):
+            return written
+        if re.fullmatch(r"[\d.]+ *(k?m|k?ft|NM|nmi|mi)", straight := str(written.get("straight"))):
+            raise KeyMistake(("straight",), f"expected a time. For a length, write {{distance: {straight}}}.")
+        if in_g := re.fullmatch(r"([\d.]+) *[gG]", str(written.get("load_factor"))):
+            return written | {"load_factor": in_g[1]}
+        return written
 
     @model_validator(mode="after")
     def _one_purpose(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from devices.errors import InputError, suggest
-from scenarios.loading import mistakes
+from scenarios.loading import hints, mistakes
 from scenarios.loading.overrides import Overrides, apply_overrides
 from scenarios.loading.parse import parse_yaml
 from scenarios.loading.shape import Shape
@@ -44,7 +44,8 @@ def _read(path: Path, bundled: Path | None, named: bool, chain: tuple[Path, ...]
     tree = parse_yaml(read_text(path), Place(str(path), path.parent))
     if not isinstance(tree.value, dict):
         problem = "the file is empty" if tree.value is None else "this is not a scenario"
-        raise InputError(f"{tree.place}: {problem}. Expected lines of `key: value`.")
+        order = " The scenario comes before any files of data." * (path.suffix.lower() == ".csv")
+        raise InputError(f"{tree.place}: {problem}. Expected lines of `key: value`.{order}")
     if named:
         tree = Node({"name": Node(path.stem[:_MAX_NAME], tree.place)} | tree.value, tree.place)
     return _extend(tree, bundled, named, (*chain, path.resolve()))
@@ -68,9 +69,13 @@ def _extend(tree: Node, bundled: Path | None, named: bool, chain: tuple[Path, ..
 
 def _validate(model: type[Model], tree: Node, shape: Shape, folder: Path) -> Model:
     try:
-        return model.model_validate(tree.plain(folder), context={"folder": folder})
+        loaded = model.model_validate(tree.plain(folder), context={"folder": folder})
     except ValidationError as failure:
         findings = mistakes.find(failure, shape)
+    else:
+        if slip := next(hints.nanometres(tree), None):
+            raise InputError(slip)
+        return loaded
     # An optional key with nothing after it, such as `faults:` with every item commented out, is absent.
     empty = {
         spot.path
@@ -79,7 +84,7 @@ def _validate(model: type[Model], tree: Node, shape: Shape, folder: Path) -> Mod
         if exact and node.value is None and not spot.siblings.get(str(spot.path[-1]), ("", True))[1]
     }
     if not empty:
-        raise InputError(mistakes.describe(findings, tree))
+        raise InputError(mistakes.describe(findings, tree, shape))
     for path in empty:
         tree = tree.without(path)
     return _validate(model, tree, shape, folder)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from devices.errors import suggest
 from devices.spec import KeyMistake, key_of
+from scenarios.loading.hints import REMARKS, in_degrees, other_word
 from scenarios.loading.shape import Shape, Spot
 from scenarios.loading.tree import KeyPath, Node
 
@@ -47,9 +48,9 @@ def _names(listed: str) -> list[str]:
     return [name.strip("'") for name in re.split(", | or ", listed)]
 
 
-def _meant(key: str, valid: Iterable[str]) -> str | None:
+def _meant(key: str, valid: Collection[str]) -> str | None:
     spelt = key_of(key.lower().replace("-", "_"))
-    return next(iter(get_close_matches(spelt, list(valid), n=1)), None)
+    return other_word(key, valid) or next(iter(get_close_matches(spelt, list(valid), n=1)), None)
 
 
 def _unknown_key(spot: Spot, value: Any) -> str:
@@ -57,16 +58,18 @@ def _unknown_key(spot: Spot, value: Any) -> str:
     if value is None and ":" in key:
         return "unknown key. Put a space after the colon."
     if value is None and key[:1].isdigit():
-        return "unknown key. A comma ends a value here: write decimals with a point."
+        return "unknown key. A comma ends a value here: write decimals with a point, and no thousands mark."
     if meant := _meant(key, spot.siblings):
-        return f"unknown key. Did you mean '{meant}'?"
+        return f"unknown key. Did you mean '{meant}'?{REMARKS.get(meant, '')}"
     return f"unknown key. {suggest(key, spot.siblings)}" if spot.siblings else "unknown key."
 
 
-def _explain(spot: Spot, error: ErrorDetails, node: Node, exact: bool) -> tuple[KeyPath, str]:
+def _explain(spot: Spot, error: ErrorDetails, shape: Shape, node: Node, exact: bool) -> tuple[KeyPath, str]:
     """The path to blame, and what is wrong there."""
     kind, context, path = error["type"], error.get("ctx", {}), spot.path
     written = node.value if exact else error["input"]
+    if path and (advice := in_degrees(path[-1], written)):
+        return path, advice
     if isinstance(cause := context.get("error"), Exception):
         return path + (cause.path if isinstance(cause, KeyMistake) else ()), str(cause)
     if kind == "extra_forbidden":
@@ -77,8 +80,10 @@ def _explain(spot: Spot, error: ErrorDetails, node: Node, exact: bool) -> tuple[
         key = _names(context["discriminator"])[0].split("'")[0]
         if "tag" in context:
             tags = _names(context["expected_tags"])
-            return (*path, key), f"there is no {key} '{context['tag'][:60]}'. {suggest(context['tag'], tags)}"
-        if slips := get_close_matches(key, list(written), n=1, cutoff=0.7):
+            advice = suggest(other_word(context["tag"], tags) or context["tag"], tags)
+            return (*path, key), f"there is no {key} '{context['tag'][:60]}'. {advice}"
+        slips = [word for word in written if other_word(word, [key])]
+        if slips := slips or get_close_matches(key, list(written), n=1, cutoff=0.7):
             return (*path, slips[0]), f"unknown key. Did you mean '{key}'?"
         return path, f"the key '{key}' is missing."
     if kind in ("literal_error", "enum"):
@@ -97,7 +102,9 @@ def _explain(spot: Spot, error: ErrorDetails, node: Node, exact: bool) -> tuple[
         )
         return path, f"expected at {side} {count} {what}{'s' * (count != 1)}."
     if kind != "string_pattern_mismatch" and (expected := _EXPECTED.get(kind.split("_")[0])):
-        return path, f"expected {expected}, not {_shown(written)}."
+        keys = sorted(shape.keys_at(path)) if kind.startswith("model") else []
+        listed = f" The keys are: {', '.join(keys)}." if keys else ""
+        return path, f"expected {expected}, not {_shown(written)}.{listed}"
     return path, error["msg"].replace("Input should be", "expected").rstrip(".") + "."
 
 
@@ -139,10 +146,10 @@ def find(failure: ValidationError, shape: Shape) -> list[Finding]:
     ]
 
 
-def describe(findings: list[Finding], tree: Node) -> str:
+def describe(findings: list[Finding], tree: Node, shape: Shape) -> str:
     lines: dict[str, tuple[str, int]] = {}
     for spot, error in findings[:MAX_MISTAKES]:
-        path, words = _explain(spot, error, *tree.nearest(spot.path))
+        path, words = _explain(spot, error, shape, *tree.nearest(spot.path))
         node, _ = tree.nearest(path)
         if node.hint and (node.value is None or words.endswith("is missing.")):
             words += f" {node.hint}"
