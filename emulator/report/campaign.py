@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -32,9 +33,17 @@ def _label(variant: Entry) -> str:
     return "; ".join(variant["values"].values()) or "All runs"
 
 
+def _ranked(summary: Entry) -> list[Entry]:
+    tracked = (variant for variant in summary["variants"] if variant["position_rms_m"] is not None)
+    return sorted(tracked, key=lambda variant: variant["position_rms_m"])
+
+
 def headline(summary: Entry) -> str:
     text = counted(summary["runs"], "run")
-    if summary["position_rms_m"] is not None:
+    if len(ranked := _ranked(summary)) > 1:
+        span = _between([ranked[0]["position_rms_m"], ranked[-1]["position_rms_m"]], "m")
+        text += f" of {len(summary['variants'])} variants with {span} RMS"
+    elif summary["position_rms_m"] is not None:
         text += f" with {format_number(summary['position_rms_m'], 'm')} RMS"
     if not summary["complete"]:
         return text + ", and more to come."
@@ -53,9 +62,9 @@ def variant_table(summary: Entry) -> tuple[list[str], list[list[str]]]:
         "Median",
         "95th pct",
         "NEES",
-        "Passed",
     ]
-    return columns, [
+    judged = any(variant["expectations"] or variant["broken"] for variant in summary["variants"])
+    return columns + ["Passed"] * judged, [
         [
             _label(variant),
             str(variant["runs"]),
@@ -66,7 +75,7 @@ def variant_table(summary: Entry) -> tuple[list[str], list[list[str]]]:
                 for key in ("p50", "p95")
             ),
             format_number(variant["position_nees"]),
-            _rate(variant) if variant["expectations"] or variant["broken"] else DASH,
+            *[_rate(variant)] * judged,
         ]
         for variant in summary["variants"]
     ]
@@ -81,8 +90,7 @@ def _positions(path: str, values: list[str]) -> tuple[list[float], Axis]:
     except (InputError, ValueError):
         sizes = []
     if len(sizes) < len(values):
-        legend = ", ".join(f"{place}: {value}" for place, value in enumerate(values, 1))
-        return [*range(1, len(values) + 1)], Axis(f"{path} ({legend[:120]})")
+        return [*range(1, len(values) + 1)], Axis(path, names=values)
     return sizes, Axis(path, unit, "log" if 0 < 30 * min(sizes) <= max(sizes) else "linear")
 
 
@@ -95,8 +103,15 @@ def _sweep_plot(summary: Entry) -> LinePlot:
         figures = [[one["position_rms_m"], *(one["position_rms_interval_m"] or [None] * 2)] for one in own]
         rms_m, low_m, high_m = np.array(figures, float)[order].T
         name = "; ".join(list(own[0]["values"].values())[1:]) or "RMS error"
-        curves.append(Series(name, np.sort(sizes), rms_m, style="line+points", low=low_m, high=high_m))
-    return LinePlot("RMS position error over the sweep", axis, Axis("Error", "m"), curves)
+        style: Literal["points", "line+points"] = "points" if axis.names else "line+points"
+        curves.append(Series(name, np.sort(sizes), rms_m, style=style, low=low_m, high=high_m))
+    return LinePlot(
+        "RMS position error over the sweep",
+        axis,
+        Axis("Error", "m"),
+        curves,
+        caption="With its 95% interval.",
+    )
 
 
 def _plots(summary: Entry, folder: Path) -> list[Block]:
@@ -159,7 +174,8 @@ def _limits(summary: Entry) -> list[Block]:
 
 
 def _clocks(summary: Entry) -> list[Block]:
-    names = list(dict.fromkeys(name for variant in summary["variants"] for name in variant["clock_rms_s"]))
+    offsets = (pair for variant in summary["variants"] for pair in variant["clock_rms_s"].items())
+    names = list(dict.fromkeys(name for name, rms_s in offsets if rms_s))
     rows = [
         [
             _label(variant),
@@ -167,7 +183,8 @@ def _clocks(summary: Entry) -> list[Block]:
         ]
         for variant in summary["variants"][:_MOST_ROWS]
     ]
-    return [Table(["", *names], rows, caption="True RMS offset from the master")] if len(names) > 1 else []
+    columns = ["; ".join(summary["sweep"]), *names]
+    return [Table(columns, rows, caption="True RMS offset from the master")] if names else []
 
 
 def write_campaign_report(folder: Path) -> Path:
@@ -190,6 +207,15 @@ def write_campaign_report(folder: Path) -> Path:
         ),
         Figure("Mean NEES", format_number(summary["position_nees"]), "3 is honest"),
     ]
+    if len(ranked := _ranked(summary)) > 1:  # figures pooled over a sweep describe none of its variants
+        figures = [
+            Figure(
+                f"{which} variant, RMS",
+                format_number(variant["position_rms_m"], "m"),
+                "; ".join(map("=".join, variant["values"].items())),
+            )
+            for which, variant in (("Best", ranked[0]), ("Worst", ranked[-1]))
+        ]
     checked = any(variant["expectations"] for variant in summary["variants"])
     passed = [Figure("Runs that passed", f"{summary['pass_rate']:.1%}")] if checked else []
     status: Status = "pass" if sections[0].blocks else "info"

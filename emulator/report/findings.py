@@ -30,7 +30,7 @@ def run_verdict(results: Results) -> Verdict:
     summary = results.summary
     expected = summary.get("expectations", [])
     missed = [each for each in expected if not each["passed"]]
-    length = format_elapsed(summary.get("duration_s", 0))
+    length = format_elapsed(results.length_s())
     if not summary.get("complete", True):
         return Verdict("warn", f"The run was interrupted after {length}. This covers only that part.")
     if missed:
@@ -113,18 +113,29 @@ def cautions(summary: dict[str, Any]) -> Iterator[str]:
     if difference := summary.get("difference"):
         what = f"{difference['message']} {difference['field']}".strip()
         yield f"The replay first differs from its recording at {moment(difference['t_s'])}, in {what}."
+    yield from station_cautions(summary)
+    if late := (summary.get("pacing") or {}).get("late"):
+        worst = format_seconds(summary["pacing"].get("worst_lateness_s", 0))
+        yield f"The run fell behind the wall clock on {counted(int(late), 'tick')}, by {worst} at worst."
+
+
+def station_cautions(summary: dict[str, Any]) -> Iterator[str]:
     for name, station in summary.get("stations", {}).items() if run_sections.was_tallied(summary) else ():
         received, used = station.get("received", 0), station.get("used", 0)
+        smoothed = summary.get("smoothing", {}).get("stations", {}).get(name, {}).get("used", used)
         if not received:
             yield f"Nothing was received from {name}."
+        elif summary.get("kind") == "process":
+            if smoothed < 0.8 * received:
+                yield (
+                    f"{smoothed:,} of the {received:,} measurements from {name} could be used. "
+                    "Check their units and signs, and its place and `errors` in the scenario."
+                )
         elif used < 0.8 * received:
             yield (
                 f"Only {run_sections.share(used, received)} of the measurements from {name} were used: "
                 f"{station.get('rejected', 0):,} were rejected and {station.get('late', 0):,} came too late."
             )
-    if late := (summary.get("pacing") or {}).get("late"):
-        worst = format_seconds(summary["pacing"].get("worst_lateness_s", 0))
-        yield f"The run fell behind the wall clock on {counted(int(late), 'tick')}, by {worst} at worst."
 
 
 def offsets_found(summary: dict[str, Any]) -> Iterator[str]:

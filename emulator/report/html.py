@@ -20,7 +20,10 @@ from emulator.report.wording import DASH, format_number
 ASSETS = Path(__file__).parent / "assets"
 _POINTS_A_SERIES = 3000
 _POINTS_A_PAGE = 90_000
-_QUANTITY = re.compile(rf"[-+−±<>≤≥ ]*[\d.∞][\d.,e+-]* ?\S{{0,6}}(?: \d+ \w+)?|{DASH}|over a year|never|")
+_QUANTITY = re.compile(
+    rf"[-+−±<>≤≥ ]*[\d.∞][\d.,e+-]*(?: (?:±|to) [\d.,e+-]+)? ?\S{{0,6}}(?: \d+ \w+)?"
+    rf"|{DASH}|over a year|never|"
+)
 
 
 def plotly_script() -> Path:

@@ -192,8 +192,12 @@ def _indicators(summary: Entry) -> list[Block]:
     ]
     own = summary["autocorrelation"]
     return [
-        Table(columns, rows, caption="Indicators (with no bias, 97.1% is within 3 sigma)"),
-        Table(["Leg", "From (s)", "To (s)", "Live track (m)", "Smoother (m)"], legs[:_MOST_ROWS]),
+        Table(columns, rows, caption="With no bias, 97.1% of errors are within the 3-sigma ellipsoid."),
+        Table(
+            ["Leg", "From (s)", "To (s)", "Live track (m)", "Smoother (m)"],
+            legs[:_MOST_ROWS],
+            "RMS position error on each leg",
+        ),
         LinePlot(
             "Autocorrelation of the live position error",
             Axis("Lag", "s"),
@@ -224,7 +228,11 @@ def _timing(summary: Entry, offsets: list[Columns]) -> list[Block]:
             [name, *(_lasts(own[one][key]) if one in own else DASH for one in classes)]
             for name, own in held.items()
         ]
-        blocks += [Table(["Stamps of", *classes], rows, caption=caption)] if rows else []
+        blocks += (
+            [Table(["Stamps of", *(one.replace("own", "its own") for one in classes)], rows, caption=caption)]
+            if rows
+            else []
+        )
     others = {name: own for name, own in zip(keepers, offsets, strict=True) if not keepers[name]["master"]}
     if others:
         rows = [
@@ -272,22 +280,34 @@ def _maps(summary: Entry, folder: Path, routes: list[Columns]) -> list[Block]:
             if (one["quantity"], one["figure"]) == ("position", "rms")
         }
     )
+    errors_m = np.append(cells["steady_rms_m"], cells["least_squares_rms_m"])
+    errors_m = errors_m[np.isfinite(errors_m)]
+    # One scale of colour for both maps, which a few nearly blind cells must not stretch.
+    span_m = (errors_m.min(), np.percentile(errors_m, 98)) if len(errors_m) else None
+    caption += " A contour marks the required RMS error." * bool(levels)
     return [
-        MapPlot(
-            title,
-            paths,
-            sites,
-            Grid(
-                cells["east_m"][0], cells["north_m"][:, 0], cells[key], Axis("RMS error", "m", "log"), levels
+        caption,
+        *(
+            MapPlot(
+                title,
+                paths,
+                sites,
+                Grid(
+                    cells["east_m"][0],
+                    cells["north_m"][:, 0],
+                    cells[key],
+                    Axis("RMS error", "m", "log", range=span_m),
+                    levels,
+                )
+                if np.isfinite(cells[key]).any()
+                else None,
+                half=True,
             )
-            if np.isfinite(cells[key]).any()
-            else None,
-            caption=caption,
-        )
-        for key, title in (
-            ("steady_rms_m", "Position error in the steady state"),
-            ("least_squares_rms_m", "Position error of least squares"),
-        )
+            for key, title in (
+                ("steady_rms_m", "Position error in the steady state"),
+                ("least_squares_rms_m", "Position error of least squares"),
+            )
+        ),
     ]
 
 
@@ -328,9 +348,13 @@ def write_plan_report(folder: Path) -> Path:
                 caption=f"{choice['count']} of {len(choice['candidates'])} sites. {how}",
             )
         )
+    if rankings:
+        rankings.append("A penalty is the error's excess over its required limit, summed over the flight.")
+    maps = _maps(summary, folder, routes)
     sections = [
         Section("Requirements", [requirement_table(verdicts)] if verdicts else []),
         Section("Layouts, the best first", rankings),
+        Section("Accuracy over the range" if summary.get("map") else "From above", maps),
         Section(
             "Along the route",
             [
@@ -354,7 +378,6 @@ def write_plan_report(folder: Path) -> Path:
         Section(
             "Stations",
             [
-                *_maps(summary, folder, routes),
                 Timeline(
                     "Coverage",
                     {name: [*map(coverage_span, own["coverage"])] for name, own in stations.items()},

@@ -23,6 +23,8 @@ class Axis:
     _: KW_ONLY
     range: tuple[float, float] | None = None
     floor: float = 1e-9
+    names: Sequence[str] = ()
+    """In place of numbers: what stands at 1, 2 and so on."""
 
 
 @dataclass(frozen=True)

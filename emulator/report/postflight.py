@@ -11,9 +11,7 @@ _AGAINST = {"truth": "the truth", "smoothed": "the smoothed path"}
 _MOST_CORRELATIONS = 12
 
 
-def methods(summary: dict[str, Any]) -> Section:
-    if not (found := summary.get("comparison")):
-        return Section("", [])
+def method_table(found: dict[str, Any]) -> tuple[list[str], list[list[str]], str]:
     names = {
         "least_squares": "Least squares, each epoch",
         "polynomial": f"Polynomial of degree {found['degree']} over {found['window_s']:g} s",
@@ -24,15 +22,18 @@ def methods(summary: dict[str, Any]) -> Section:
     rows = [
         [names.get(each["method"], each["method"])]
         + [format_number(each[key], unit) for key, unit in figures.items()]
-        + [each["points"]]
+        + [f"{each['points']:,}"]
         for each in found["methods"]
     ]
     caption = (
         f"RMS differences from {_AGAINST[found['against']]}, at the instants that all the methods share."
     )
-    return Section(
-        "Methods compared", [Table(["Method", "Position", "Claimed", "Velocity", "Points"], rows, caption)]
-    )
+    return ["Method", "Position", "Claimed", "Velocity", "Points"], rows, caption
+
+
+def methods(summary: dict[str, Any]) -> Section:
+    found = summary.get("comparison")
+    return Section("Methods compared", [Table(*method_table(found))] if found else [])
 
 
 def _correlations(station: str, channels: dict[str, Any]) -> LinePlot:
@@ -42,15 +43,20 @@ def _correlations(station: str, channels: dict[str, Any]) -> LinePlot:
             Series(spoken(channel), own["lags_s"], own["correlations"], style="points", colour=colour),
             Series(spoken(channel), own["lags_s"], own["fitted"], style="line", colour=colour),
         ]
+    # To a scale of its own, the scatter of white noise would look like a bad fit.
+    values = [-0.1, 0.35, *(value for own in channels.values() for value in own["correlations"])]
+    correlation = Axis("Correlation", range=(min(values) - 0.05, max(values) + 0.05))
     return LinePlot(
-        f"{station}: residuals, and the fit", Axis("Lag", "s", "log"), Axis("Correlation"), series, half=True
+        f"{station}: residuals, and the fit", Axis("Lag", "s", "log"), correlation, series, half=True
     )
 
 
 def _error_cells(errors: dict[str, Any]) -> list[str]:
     parts = [f"{errors[key]['sigma']} over {errors[key]['tau']}" for key in ("fast", "slow") if key in errors]
-    bias = f"{errors['bias']['mean']} ± {errors['bias']['sigma']}"
-    return [str(errors.get("white", DASH)), "; ".join(parts) or DASH, bias]
+    mean, sigma = str(errors["bias"]["mean"]), str(errors["bias"]["sigma"])
+    bias = f"{mean.removesuffix(' ' + sigma.partition(' ')[2])} ± {sigma}"
+    cells = str(errors.get("white", DASH)), "; ".join(parts) or DASH, bias
+    return [cell.replace("^2", "²") for cell in cells]
 
 
 def calibration(summary: dict[str, Any]) -> Section:

@@ -38,7 +38,7 @@ def write_run_report(folder: Path | str) -> Path:
     words = story(list(happenings(results, faults)))
     facts = {
         "Start": results.scenario.get("start", ""),
-        "Length": format_elapsed(summary.get("duration_s", 0)),
+        "Length": format_elapsed(results.length_s()),
     }
     page = Page(
         kind="Post-flight" if processed else "Rehearsal",

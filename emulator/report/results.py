@@ -93,6 +93,13 @@ class Results:
         names = self.tracks | self.smoothed
         return [(name, self.tracks.get(name, {}), self.smoothed.get(name, {})) for name in names]
 
+    def length_s(self) -> float:
+        """A processed flight need not begin anywhere near the scenario's `start`."""
+        paths = (self.smoothed or self.tracks) if self.summary.get("kind") == "process" else {}
+        if times_s := [path["t_s"] for path in paths.values() if len(path.get("t_s", ()))]:
+            return float(np.ptp(np.concatenate(times_s)))
+        return float(self.summary.get("duration_s", 0))
+
     def sites(self) -> list[Site]:
         if "origin" not in self.scenario:
             return []

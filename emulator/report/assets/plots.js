@@ -88,6 +88,10 @@ const Plots = (() => {
     titleUnit ??= unit;
     layout.title = { text: plain(titleUnit ? `${axis.label} (${titleUnit})` : axis.label), standoff: 8, font: { size: 12, color: look.muted } };
     if (axis.range) layout.range = axis.range.map(place);
+    if (axis.names?.length) {
+      Object.assign(layout, { tickvals: axis.names.map((_, at) => at + 1), ticktext: axis.names.map((name) => plain(clipped(name, 24))),
+        range: [0.5, axis.names.length + 0.5] });
+    }
     return { layout, to, place, all: (list) => list.map((v) => (v == null ? null : to(v))),
       warped: axis.scale === "symlog", hover: (letter) => `%{${letter}:.6~g} ${plain(unit)}`, unit: axis.unit };
   }
@@ -169,7 +173,8 @@ const Plots = (() => {
     const colorbar = { thickness: 12, outlinewidth: 0, xpad: width < 500 ? 2 : 10, exponentformat: "power",
       title: { text: plain(unit ? `${label} (${unit})` : label), side: "right", font: { size: 12 } } };
     if (log && zmax > zmin) {
-      const steps = zmax - zmin > 3 ? [1] : zmax - zmin > 0.8 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], ticks = [];
+      const steps = zmax - zmin > 3 ? [1] : zmax - zmin > 1.5 ? [1, 2, 5]
+        : zmax - zmin > 0.8 ? [1, 1.5, 2, 3, 5, 7] : [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], ticks = [];
       for (let k = Math.floor(zmin); k <= zmax; k++) ticks.push(...steps.map((step) => step * 10 ** k));
       Object.assign(colorbar, { tickvals: ticks.map(to), ticktext: ticks.map((v) => short(v)) });
     }
