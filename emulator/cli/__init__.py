@@ -4,10 +4,12 @@ import _thread
 import logging
 import os
 import pkgutil
+import re
 import sys
 import threading
 import warnings
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,6 +18,24 @@ from devices.errors import RangelabError, RangelabWarning
 from emulator.cli import commands
 
 _INTERRUPTED = 130
+_UNITS = {
+    "ns",
+    "us",
+    "ms",
+    "s",
+    "min",
+    "h",
+    "m",
+    "km",
+    "ft",
+    "deg",
+    "arcsec",
+    "mrad",
+    "Hz",
+    "MHz",
+    "m/s",
+    "kt",
+}
 
 
 class _ToTerminal(logging.Handler):
@@ -42,6 +62,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
+        context_settings={"help_option_names": ["-h", "--help"]},
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -52,8 +73,20 @@ def build_app(only: str | None = None) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, short_help=command.__doc__.split(". ")[0].rstrip(".") + ".")(command)
     return app
+
+
+def _with_units_joined(arguments: list[str]) -> list[str]:
+    """The shell splits an unquoted `--set duration=30 s` in two."""
+    joined: list[str] = []
+    for word in arguments:
+        after_number = re.search(r"(?:^| )--[\w-]+[ =]\S*\d$", " ".join(joined[-2:]))
+        if after_number and word in _UNITS and not Path(word).exists():
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _is_interrupt(stop: BaseException | None) -> bool:
@@ -83,7 +116,9 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("default", RangelabWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
-            build_app(arguments[0] if arguments else None)(arguments, prog_name="rangelab")
+            build_app(arguments[0] if arguments else None)(
+                _with_units_joined(arguments), prog_name="rangelab"
+            )
     except (KeyboardInterrupt, SystemExit, SystemError) as stop:
         if not _is_interrupt(stop):
             raise

@@ -20,7 +20,8 @@ SerialOption = Annotated[
     ),
 ]
 BaudOption = Annotated[
-    int | None, typer.Option("--baud", min=50, help="The rate of the serial port; 921600 by default.")
+    int | None,
+    typer.Option("--baud", metavar="N", min=50, help="The rate of the serial port; 921600 by default."),
 ]
 KeysOption = Annotated[
     Path | None,

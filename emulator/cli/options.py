@@ -12,7 +12,9 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change one value, as in 'duration=60 s'. Repeatable."),
 ]
-SeedOption = Annotated[int | None, typer.Option("--seed", min=0, help="Replace the scenario's seed.")]
+SeedOption = Annotated[
+    int | None, typer.Option("--seed", metavar="N", min=0, help="Replace the scenario's seed.")
+]
 OutOption = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="The output folder; a new one in runs/ by default."),

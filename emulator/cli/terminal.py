@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from emulator.studies.study import Study
 
 _MOST_EVENTS = 12
+_ASKED_FOR = {
+    "Smoothed path": "smoothed.csv",
+    "Measurements": "measurements.csv",
+    "Restamped": "restamped.csv",
+    "Calibration": "calibration.yaml",
+}
 
 
 @contextmanager
@@ -77,19 +83,24 @@ def _timekeeper_rows(timekeepers: dict[str, dict[str, Any]]) -> Iterator[list[st
         figures = (
             ""
             if entry.get(key) is None or entry.get("state") == "master"
-            else format_seconds(entry[key], signed="sigma" not in key)
+            else format_seconds(round(entry[key], 12) + 0.0, signed="sigma" not in key)
             for key in shown
         )
         yield [name, entry.get("state", ""), *figures]
 
 
 def print_summary(outcome: "Outcome") -> None:
+    from emulator.report.findings import station_cautions
+    from emulator.report.postflight import method_table
+
     summary, counts = outcome.summary, outcome.summary["measurements"]
     checks = summary["expectations"]
     verdict = (
         f", {sum(check['passed'] for check in checks)} of {len(checks)} expectations met" if checks else ""
     )
-    print_lines(f"{summary['name']}: {summary['duration_s']:g} s, seed {summary['seed']}{verdict}")
+    processed = summary["kind"] == "process"
+    what = "processed" if processed else f"{summary['duration_s']:g} s, seed {summary['seed']}"
+    print_lines(f"{summary['name']}: {what}{verdict}")
     lines = []
     if summary.get("position_rms_m") is not None:
         worst, nees = summary["position_worst_m"], summary["position_nees"]
@@ -110,6 +121,8 @@ def print_summary(outcome: "Outcome") -> None:
                 ", ".join(f"{counts[key]:,} {key}" for key in ("received", "used", "rejected", "late")),
             ]
         )
+    if smoothing := summary.get("smoothing"):
+        lines.append(["In smoothing", f"{smoothing['used']:,} used, {smoothing['rejected']:,} rejected"])
     if pacing := summary["pacing"]:
         lines.append(
             [
@@ -121,6 +134,10 @@ def print_summary(outcome: "Outcome") -> None:
     print_table(lines)
     print()
     print_table(_timekeeper_rows(summary["timekeepers"]))
+    if summary.get("comparison"):
+        columns, rows, caption = method_table(summary["comparison"])
+        print(f"\n  {caption}")
+        print_table([columns, *rows])
     if alarms := [
         event for event in summary["events"] if event["kind"] in ALARMS or event["kind"].startswith("x_")
     ]:
@@ -135,8 +152,11 @@ def print_summary(outcome: "Outcome") -> None:
         print()
         print_expectations(checks)
     print()
-    print_notes(summary["notes"])
+    print_notes([*(station_cautions(summary) if processed else ()), *summary["notes"]])
     if outcome.folder:
+        for label, name in _ASKED_FOR.items():
+            if (outcome.folder / name).is_file():
+                print(f"{label}: {outcome.folder / name}")
         print(f"Report: {outcome.folder / 'report.html'}")
 
 

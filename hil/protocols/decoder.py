@@ -1,6 +1,7 @@
 """From a stream of any protocol to epochs and counter readings, with a count of all that was dropped."""
 
 import math
+import re
 from collections import Counter
 
 from devices.timescales import Calendar
@@ -21,6 +22,7 @@ class Decoder:
     """`pivot` is the earliest believable date. Without `checksums`, sentences with none are read too."""
 
     def __init__(self, pivot: Calendar | None = None, *, checksums: bool = True) -> None:
+        self._all_text = True
         self.bytes = 0
         self.readings = 0
         self.protocols: Counter[str] = Counter()
@@ -56,6 +58,7 @@ class Decoder:
 
     def feed(self, data: bytes, arrival_s: float = 0.0) -> list[Reading]:
         self.bytes += len(data)
+        self._all_text = self._all_text and not re.search(rb"[^ -~\t\r\n]", data)
         return self._read(self._framer.feed(data, arrival_s))
 
     def flush(self) -> list[Reading]:
@@ -71,10 +74,12 @@ class Decoder:
         if not self.bytes:
             return "No bytes arrived."
         if not self.protocols:
-            return (
-                f"None of the {self.bytes} bytes is NMEA, UBX, TSIP, Oncore or a counter's line. "
-                "The baud rate or the parity is probably wrong."
+            cause = (
+                "They are some other text. A capture must hold the raw bytes, and not a hex dump or a table."
+                if self._all_text and self.bytes > 100
+                else "The baud rate or the parity is probably wrong."
             )
+            return f"None of the {self.bytes} bytes is NMEA, UBX, TSIP, Oncore or a counter's line. {cause}"
         protocol = self.protocols.most_common(1)[0][0]
         if self._lacks_checksums():
             return "The sentences have no checksum. Add --no-checksums to read them anyway."

@@ -29,7 +29,9 @@ def _show(summary: dict[str, Any]) -> None:
 
 def command(
     scenario: o.ScenarioArgument = "first-flight",
-    runs: Annotated[int, typer.Option("--runs", "-n", min=1, help="Seeds in a row, for each variant.")] = 100,
+    runs: Annotated[
+        int, typer.Option("--runs", "-n", metavar="N", min=1, help="Seeds in a row, for each variant.")
+    ] = 100,
     sweep: Annotated[
         list[str] | None,
         typer.Option("--sweep", metavar="PATH=A,B,...", help="Try each value. Repeat it for a grid."),
@@ -39,7 +41,7 @@ def command(
     out: o.OutOption = None,
     overwrite: o.OverwriteOption = False,
     jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", min=1, help="Processes; one a core by default.")
+        int | None, typer.Option("--jobs", "-j", metavar="N", min=1, help="Processes; one a core by default.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use an existing Dask cluster.")

@@ -17,7 +17,7 @@ def command(
     scenario: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SCENARIO]", help="Take `centre:` from here. The world describes the rest of the range."
+            metavar="SCENARIO", help="Take `centre:` from here. The world describes the rest of the range."
         ),
     ] = None,
     address: wire.AddressOption = None,

@@ -47,7 +47,9 @@ def command(
             "--with", metavar="MODEL=PATH", help="Another twin, wired to the same pulses. Repeatable."
         ),
     ] = None,
-    baud: Annotated[int | None, typer.Option(min=50, max=10**7, help="By default, the real one's.")] = None,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", min=50, max=10**7, help="By default, the real one's.")
+    ] = None,
     strict: Annotated[
         bool, typer.Option("--strict-baud", help="Garble a pseudo-terminal whose client has another rate.")
     ] = False,
@@ -82,7 +84,7 @@ def command(
         str | None, typer.Option(metavar="TIME", help="Of the twin's own time; until Ctrl-C by default.")
     ] = None,
     speed: Annotated[float, typer.Option(help="Run this many times as fast as the wall clock.")] = 1.0,
-    seed: Annotated[int, typer.Option(min=0, help="Of the noise.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the noise.")] = 1,
     as_json: JsonOption = False,
 ) -> None:
     """Run the virtual twin of an instrument on a serial port or a pseudo-terminal."""

@@ -11,6 +11,7 @@ from devices.errors import InputError
 from devices.timescales import NS_PER_S, format_calendar, format_utc, from_unix_ns, parse_utc
 from devices.units import format_seconds
 from emulator.cli.options import JsonOption, OverwriteOption
+from emulator.cli.terminal import print_notes
 from emulator.cli.values import quantity
 
 if TYPE_CHECKING:
@@ -32,14 +33,16 @@ def write(
     duration: Annotated[str, typer.Option(metavar="TIME", help="As in '90 s' or '10 min'.")] = "60 s",
     rate: Annotated[str, typer.Option(metavar="HZ", help="Samples a second.")] = "48000",
     signal: Annotated[Literal["am", "level"], typer.Option(help="1 kHz AM (B12x) or level (B00x).")] = "am",
-    expression: Annotated[int, typer.Option(min=0, max=7, help="The x of B12x: which fields are sent.")] = 4,
+    expression: Annotated[
+        int, typer.Option(metavar="N", min=0, max=7, help="The x of B12x: which fields are sent.")
+    ] = 4,
     zone: Annotated[str, typer.Option(metavar="HOURS", help="Send local time, this far ahead of UTC.")] = "0",
     summer: Annotated[bool, typer.Option("--summer", help="Set the summer-time flag.")] = False,
-    quality: Annotated[int, typer.Option(min=0, max=15, help="0 is locked, 15 is failed.")] = 0,
+    quality: Annotated[int, typer.Option(metavar="N", min=0, max=15, help="0 is locked, 15 is failed.")] = 0,
     invert: Annotated[bool, typer.Option("--invert", help="Reverse the polarity.")] = False,
     rate_error: Annotated[str, typer.Option(metavar="PPM", help="A recorder that samples too fast.")] = "0",
     snr: Annotated[float | None, typer.Option(metavar="DB", help="Add white noise this far down.")] = None,
-    seed: Annotated[int, typer.Option(min=0, help="For the noise.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="For the noise.")] = 0,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -108,15 +111,16 @@ def _show(reading: "Reading") -> None:
     print(f"\nFrames: {len(reading.frames)} in {reading.duration_s:g} s, on channel {reading.channel}.")
     print(f"Signal: {signal}; {control}.")
     scatter = (
-        "" if reading.scatter_s is None else f"; edges scatter by {format_seconds(reading.scatter_s)} RMS"
+        ""
+        if reading.scatter_s is None
+        else f"; edges scatter by {format_seconds(round(reading.scatter_s, 9))} RMS"
     )
     print(f"Sample rate: {reading.rate_hz} Hz {reading.rate_error * 1e6:+.1f} ppm{scatter}.")
     if reading.start_utc:
         print(f"First sample: {reading.start_utc}.")
     for reason, count in reading.left_out.items():
         print(f"Left out: {count}, because {reason}.")
-    for note in reading.notes:
-        print(note)
+    print_notes(reading.notes)
 
 
 @command.command()
@@ -124,7 +128,7 @@ def read(
     file: WavArgument,
     channel: Annotated[int | None, typer.Option(help="From 1; by default the first with time code.")] = None,
     year: Annotated[
-        int | None, typer.Option(min=1960, max=2200, help="For a code that carries none.")
+        int | None, typer.Option(metavar="YYYY", min=1960, max=2200, help="For a code that carries none.")
     ] = None,
     control: Annotated[
         Literal["auto", "ieee1344", "c37.118", "none"],

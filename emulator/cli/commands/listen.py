@@ -29,12 +29,14 @@ def command(
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[PORT_OR_FILE]",
+            metavar="PORT_OR_FILE",
             help="A port, a URL such as socket://HOST:PORT, a file, or - for standard input. "
             "Without one, the ports are listed.",
         ),
     ] = None,
-    baud: Annotated[int | None, typer.Option(min=50, max=10**7, help="Found by trial by default.")] = None,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", min=50, max=10**7, help="Found by trial by default.")
+    ] = None,
     parity: Annotated[str, typer.Option(metavar="N|E|O", help="Goes with --baud.")] = "N",
     instrument: Annotated[
         str | None,
@@ -54,7 +56,9 @@ def command(
     duration: Annotated[
         str | None, typer.Option(metavar="TIME", help="Stop after this, as in '10 min'.")
     ] = None,
-    count: Annotated[int | None, typer.Option(min=1, help="Stop after this many epochs or readings.")] = None,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Stop after this many epochs or readings.")
+    ] = None,
     timeout: Annotated[str, typer.Option(metavar="TIME", help="How long a port may be silent.")] = "5 s",
     checksums: Annotated[bool, typer.Option(help="Drop NMEA sentences that have no checksum.")] = True,
     enable_timing: Annotated[

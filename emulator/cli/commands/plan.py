@@ -38,7 +38,7 @@ def command(
     scenario: o.ScenarioArgument = "first-flight",
     overrides: o.SetOption = None,
     seed: Annotated[
-        int | None, typer.Option("--seed", min=0, help="Changes nothing: a plan draws nothing.")
+        int | None, typer.Option("--seed", metavar="N", min=0, help="Changes nothing: a plan draws nothing.")
     ] = None,
     out: o.OutOption = None,
     overwrite: o.OverwriteOption = False,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def command(
     scenario: o.ScenarioArgument,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Measurements: one file, or one for each station.")
+        list[Path], typer.Argument(metavar="FILE", help="Measurements: one file, or one for each station.")
     ],
     table: "TableOptions",
     overrides: o.SetOption = None,

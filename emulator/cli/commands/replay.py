@@ -29,7 +29,8 @@ def command(
         typer.Option("--against", metavar="DIR", help="Only compare with this other run's recording."),
     ] = None,
     tolerance: Annotated[
-        float, typer.Option("--tolerance", min=0, help="The relative difference that counts as none.")
+        float,
+        typer.Option("--tolerance", metavar="X", min=0, help="The relative difference that counts as none."),
     ] = 1e-6,
     overrides: o.SetOption = None,
     out: o.OutOption = None,

@@ -32,10 +32,12 @@ Period = Annotated[float | None, _number("--period", "Unwrap at this period. Ang
 Back = Annotated[str | None, text_option("--back", "S", "Interpolate too, this long after each instant.")]
 Ahead = Annotated[str | None, text_option("--ahead", "S", "Predict too, this far ahead.")]
 Length = Annotated[
-    int, typer.Option("--length", min=2, max=1000, help="How many numbers each estimate rests on.")
+    int,
+    typer.Option("--length", metavar="N", min=2, max=1000, help="How many numbers each estimate rests on."),
 ]
 Components = Annotated[
-    int | None, typer.Option("--components", min=1, help="The spectral form: keep this many eigenvectors.")
+    int | None,
+    typer.Option("--components", metavar="N", min=1, help="The spectral form: keep this many eigenvectors."),
 ]
 Input = Annotated[str | None, text_option("--input", "HEADING", "The column of the commands.")]
 

@@ -46,7 +46,11 @@ def command(
     confidence: Annotated[
         float,
         typer.Option(
-            "--confidence", min=0.5, max=0.9999, help="The chance that an interval holds the truth."
+            "--confidence",
+            metavar="P",
+            min=0.5,
+            max=0.9999,
+            help="The chance that an interval holds the truth.",
         ),
     ] = 0.683,
     remove: Annotated[

@@ -12,16 +12,17 @@ from emulator.cli.link_options import TimeoutOption
 def command(
     paths: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[PATH...]", help="Scenarios, or folders of them. By default the bundled suite."
-        ),
+        typer.Argument(metavar="PATH", help="Scenarios, or folders of them. By default the bundled suite."),
     ] = None,
     seeds: Annotated[
-        int, typer.Option("--seeds", min=1, max=10_000, help="Run each with this many seeds in a row.")
+        int,
+        typer.Option(
+            "--seeds", metavar="N", min=1, max=10_000, help="Run each with this many seeds in a row."
+        ),
     ] = 1,
     junit: Annotated[Path | None, typer.Option("--junit", metavar="FILE", help="Write JUnit XML.")] = None,
     jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", min=1, help="Processes; one a core by default.")
+        int | None, typer.Option("--jobs", "-j", metavar="N", min=1, help="Processes; one a core by default.")
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show only the limits that fail.")] = False,
     overrides: o.SetOption = None,
@@ -64,7 +65,8 @@ def command(
             print_expectations(
                 (check for check in verdict.expectations if not (quiet and check["passed"])), "  "
             )
-            print_table([message] for message in verdict.messages if not verdict.expectations)
+            if not verdict.expectations:
+                print_table([line] for message in verdict.messages for line in message.split("\n"))
     if junit:
         write_junit(junit, verdicts)
     counts = Counter(verdict.status for verdict in verdicts)
