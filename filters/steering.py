@@ -38,7 +38,8 @@ def _pi(settings: Steering) -> Policy:
         nonlocal integral, applied
         step_s = _step_s(settings, estimate, settings.step_above_s)
         if estimate.sigma_s > settings.step_above_s:
-            return step_s, 0.0
+            change, applied = integral - applied, integral  # A slew must not run on unwatched.
+            return step_s, change
         # A stepped offset still winds the integral, or a large frequency error would be stepped for ever.
         error_s = _within(estimate.offset_s, 10 * settings.step_above_s)
         integral -= error_s * min(elapsed_s, settings.loop_time_s) / settings.loop_time_s**2

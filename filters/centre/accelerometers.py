@@ -49,7 +49,7 @@ class Accelerometers:
         self._axes = [
             _Axis(source, channel, int(state), *model.priors[state].tolist())
             for source, station in enumerate(model.sources)
-            if station["kind"] == INERTIAL
+            if station["kind"] == INERTIAL and situation.description.centre.gate
             for channel, sheet in enumerate(model.channels[source, : station["channels"]])
             for state in [state for state in (sheet["slow"], sheet["bias"], sheet["fast"]) if state >= 0][:1]
         ]

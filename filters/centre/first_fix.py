@@ -21,7 +21,8 @@ class Fix(NamedTuple):
     """Which rows it explains."""
 
 
-def _directions(azimuth_rad: Floats, elevation_rad: Floats) -> Floats:
+def sight_lines(azimuth_rad: Floats, elevation_rad: Floats) -> Floats:
+    """Unit vectors in a station's east, north and up."""
     level = np.cos(elevation_rad)
     parts = level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)
     return np.stack(np.broadcast_arrays(*parts), axis=-1).reshape(-1, 3)
@@ -42,7 +43,7 @@ def _places_m(tracker: Tracker, row: Floats) -> Floats:
     elevation_rad = (
         np.array([seen[eq.ELEVATION]]) if eq.ELEVATION in seen else np.radians([3, 10, 25, 45, 70])
     )
-    directions = _directions(azimuth_rad[:, None], elevation_rad[None, :])
+    directions = sight_lines(azimuth_rad[:, None], elevation_rad[None, :])
     distances_m = _DISTANCES_M[:: 1 if len(directions) == 1 else 4]
     if eq.RANGE in seen:
         distances_m = np.array([seen[eq.RANGE]])

@@ -18,8 +18,9 @@ from filters.tracking.model import NONE
 _pack = Struct(f"{col.INPUT_WIDTH}d").pack
 _BLANKS = (math.nan,) * (col.SIGMAS - col.VALUES)
 _NO_SIGMAS = _BLANKS[:MAX_CHANNELS]
-# A message that is overtaken by more than this many of its sender's is taken for a repeat.
-_OVERTAKEN_BY = 4096
+# How many of each sender's messages are remembered, to know a repeat.
+_REMEMBERED = 4096
+_STALE_STATUS_S = 30.0
 
 
 @dataclass(slots=True)
@@ -30,19 +31,13 @@ class Sender:
     delay_s: float = 0.0
     aircraft: int = 0
     heard_s: float = -math.inf
-    expected: int = 0
-    missing: set[int] = field(default_factory=set)
+    seen: list[int | None] = field(default_factory=lambda: [None] * _REMEMBERED)
 
-    def is_new(self, number: int) -> bool:
-        if number < self.expected:
-            was_missing = number in self.missing
-            self.missing.discard(number)
-            return was_missing
-        self.missing.update(range(max(self.expected, number - _OVERTAKEN_BY), number))
-        if len(self.missing) > 2 * _OVERTAKEN_BY:
-            self.missing = {old for old in self.missing if old >= number - _OVERTAKEN_BY}
-        self.expected = number + 1
-        return True
+    def is_new(self, number: int, stamp_ns: int) -> bool:
+        """The stamp counts too, so that a sender may start again from 0, or garble a number."""
+        place, mark = number % _REMEMBERED, number + stamp_ns
+        new, self.seen[place] = self.seen[place] != mark, mark
+        return new
 
 
 class Intake:
@@ -77,7 +72,7 @@ class Intake:
             self.refused["unknown_sender"] += 1
         elif not abs(message.steered_s) < 1e10:
             self.refused["not_finite"] += 1
-        elif not sender.is_new(message.number):
+        elif not sender.is_new(message.number, message.stamp_ns):
             self.refused["repeated"] += 1
         else:
             if math.isnan(sender.clock.jump_s):
@@ -87,16 +82,13 @@ class Intake:
         return None
 
     def measurement(self, message: Measurement) -> None:
-        sender, steered_s = self.stations.get(message.sender), message.steered_s
-        if sender and message.number == sender.expected and message.number and abs(steered_s) < 1e10:
-            sender.expected += 1
-        elif not (sender := self._admit(sender, message)):
+        if not (sender := self._admit(self.stations.get(message.sender), message)):
             return
         aircraft = self._aircraft.get(message.aircraft, -1) if message.aircraft else sender.aircraft
         if aircraft < 0:
             self.refused["unknown_aircraft"] += 1
             return
-        clock, keys = sender.clock, sender.keys
+        clock, keys, steered_s = sender.clock, sender.keys, message.steered_s
         clock.steered_s = steered_s
         clock.heard_s = sender.heard_s = self._situation.now_s
         removed_s = 0.0 if self._trusts_stamps else steered_s + clock.jump_s
@@ -131,9 +123,14 @@ class Intake:
         elif sender := self._admit(self._timekeepers.get(message.sender), message):
             clock, last = sender.clock, sender.clock.status
             clock.heard_s = self._situation.now_s
-            if last is None or message.number > last.number:
+            # One that has been overtaken says nothing new, unless none has seemed newer for long.
+            if (
+                last is None
+                or (message.boot, message.number) > (last.boot, last.number)
+                or clock.heard_s - clock.status_s > _STALE_STATUS_S
+            ):
                 clock.status, clock.status_s = message, clock.heard_s
-                if last and message.boot != last.boot:
+                if last and message.boot > last.boot:
                     detail = (
                         f"{clock.name} has restarted. Its corrections are gone, and its time is in doubt."
                     )

@@ -7,6 +7,7 @@ import numpy as np
 from devices import equations as eq
 from devices.arrays import Floats
 from devices.messages import CENTRE, Cue
+from filters.centre.first_fix import sight_lines
 from filters.centre.situation import Situation
 from filters.tracking import rows as col
 
@@ -18,11 +19,8 @@ _RADAR_SPAN_S = 1.0
 def _positions_m(site: Floats, fixes: Floats) -> Floats:
     """Where ranges, azimuths and elevations lead along straight rays."""
     range_m, azimuth_rad, elevation_rad = fixes.T
-    level_m = range_m * np.cos(elevation_rad)
-    local_m = np.array(
-        [level_m * np.sin(azimuth_rad), level_m * np.cos(azimuth_rad), range_m * np.sin(elevation_rad)]
-    )
-    positions_m: Floats = site[: eq.AXES] + local_m.T @ site[eq.AXES : eq.REFRACTIVITY].reshape(3, 3)
+    local_m = range_m[:, None] * sight_lines(azimuth_rad, elevation_rad)
+    positions_m: Floats = site[: eq.AXES] + local_m @ site[eq.AXES : eq.REFRACTIVITY].reshape(3, 3)
     return positions_m
 
 

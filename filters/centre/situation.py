@@ -8,7 +8,7 @@ from itertools import count
 from devices.arrays import Floats
 from devices.description import RangeDescription
 from devices.messages import CENTRE, Event, Message, Status
-from devices.timescales import NS_PER_S, TAI_MINUS_GPS_S, gps_minus_utc_s
+from devices.timescales import NS_PER_S, ROLLOVER_NS, TAI_MINUS_GPS_S, gps_minus_utc_s
 from devices.units import format_seconds
 from filters.tracking import rows as col
 from filters.tracking.model import GROUND
@@ -135,7 +135,7 @@ class Situation:
             1: "That is one second: a leap second, or a pulse with the wrong label.",
             gps_s: "That is GPS time minus UTC: check the time scale.",
             gps_s + TAI_MINUS_GPS_S: "That is TAI minus UTC: check the time scale.",
-            1024 * 7 * 86_400: "That is 1024 weeks: the GPS week number has rolled over.",
+            ROLLOVER_NS // NS_PER_S: "That is 1024 weeks: the GPS week number has rolled over.",
         }
         return next(
             (

@@ -21,6 +21,14 @@ def test_steps_and_slews_keep_their_limits():
     assert policy(max_slew=1e-9)(ClockEstimate(5e-7, 1e-9, 2e-10, 1e-12), 1) == (0, pytest.approx(-1.2e-9))
 
 
+def test_a_loop_that_loses_sight_of_its_clock_ends_its_slew():
+    loop = policy(policy="pi")
+    slew = loop(ClockEstimate(5e-7, 1e-9), 1)[1]
+    left = slew + loop(ClockEstimate(5e-7, 1e-3), 1)[1]
+    assert slew < 20 * left < 0
+    assert loop(ClockEstimate(5e-7, 1e-3), 1) == (0, 0)
+
+
 class Corrections(list):
     def __call__(self, description):
         self.centre = emulator.Centre(description)

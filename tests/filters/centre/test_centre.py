@@ -7,6 +7,7 @@ import pymap3d
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from devices.messages import Clocks, Comparison, End, Event, Measurement, Result, Status, Tick, Track, Truth
 from filters.centre import Centre
@@ -122,6 +123,14 @@ def test_shuffled_and_repeated_rows_change_nothing(in_order):
     run = Run([(t_s + rng.uniform(0, 0.9), row) for t_s, row in rows() * 2])
     assert run.tracks[-1].state == in_order.tracks[-1].state
     assert run.result.refused == {"repeated": 400}
+
+
+def test_a_wild_number_or_a_new_count_from_zero_loses_nothing(in_order):
+    numbers = [*range(100), 10**12, *range(101, 150), *range(250)]
+    run = Run(
+        [(t_s, replace(row, number=number)) for (t_s, row), number in zip(rows(), numbers, strict=True)]
+    )
+    assert run.result == in_order.result
 
 
 def test_rows_beyond_the_window_are_counted_and_time_never_runs_back():
