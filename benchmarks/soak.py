@@ -17,8 +17,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # This station is on the master, so its stamps must be exactly one period apart.
 _STATION, _PERIOD_NS = "radar-main", 100_000_000
+# Clocks with no receiver are known to a millisecond only after the first turn.
 _EXPECT = (
-    "[{position_rms: 0.6 m}, {clock_worst: 2 ms, from: 50 s},"
+    "[{position_rms: 0.6 m}, {clock_worst: 2 ms, from: 90 s},"
     " {clock_rms: 50 ns, timekeeper: ridge}, {clock_rms: 50 ns, timekeeper: farm}]"
 )
 
