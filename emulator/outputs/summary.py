@@ -1,9 +1,11 @@
 """summary.json: what a run's messages add up to."""
 
 import math
+from bisect import insort
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -76,8 +78,12 @@ class Summary:
             self._unlisted += 1
             return
         onset_s = None if event.onset_ns is None else self._seconds(event.onset_ns)
-        entry = {"t_s": self._seconds(event.time_ns), "kind": event.kind, "subject": event.subject}
-        self._events.append(entry | {"detail": event.detail, "value_s": event.value_s, "onset_s": onset_s})
+        t_s = self._seconds(event.time_ns)
+        if self._kind == "process" and event.kind == "clock_step" and event.value_s and onset_s is not None:
+            # After a step ahead, rows stand that much later in a file than they were taken.
+            t_s = min(t_s, max(round(t_s - event.value_s, 3), onset_s))
+        entry = {"t_s": t_s, "kind": event.kind, "subject": event.subject, "detail": event.detail}
+        insort(self._events, entry | {"value_s": event.value_s, "onset_s": onset_s}, key=itemgetter("t_s"))
 
     def close(self) -> None:
         """There is nothing to let go of."""

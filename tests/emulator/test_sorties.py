@@ -101,6 +101,14 @@ def test_a_step_back(process, clock, at_s):
     check_step(process("sortie-a", jump=(*clock, at_s, -0.25)), clock[0], at_s)
 
 
+def test_a_long_step_ahead_is_dated_by_its_rows(process):
+    result = process("sortie-a", jump=(*EAST, 90, 18))
+    [event] = [event for event in result["alarms"] if event["kind"] != "timekeeper_silent"]
+    assert (event["kind"], event["subject"]) == ("clock_step", "east") and 90 <= event["t_s"] <= 93
+    assert [event["t_s"] for event in result["events"]] == sorted(event["t_s"] for event in result["events"])
+    assert np.abs(result["errors_s"]).max() < 1.5e-3
+
+
 CONSTANT = [(clock, by_s) for clock in (NORTH, EAST, SOUTH) for by_s in (18, -18, 37, -37, 59)]
 
 
