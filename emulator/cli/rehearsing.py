@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from devices.errors import InputError
-from emulator.cli.terminal import conclude, progress
+from emulator.cli.terminal import conclude, kept_for_json, progress
 from emulator.console import open_console
 from emulator.controls import Controls
 from emulator.folders import output_folder
@@ -51,7 +51,7 @@ def rehearse(
 ) -> None:
     scenario = rehearsal.scenario
     controls = Controls(scenario, speed)
-    with interrupt_on_termination(), connect() as link:
+    with kept_for_json(as_json), interrupt_on_termination(), connect() as link:
         folder = output_folder(out, scenario.name, overwrite=overwrite)
         with (
             open_console(

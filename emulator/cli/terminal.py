@@ -1,8 +1,9 @@
 """What commands show in the terminal: progress, tables and summaries."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -37,6 +38,22 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], object] | N
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(label), total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def kept_for_json(as_json: bool) -> Iterator[None]:
+    """With --json, what a user's logic prints goes to standard error, from worker processes too."""
+    if not as_json:
+        yield
+        return
+    standard_output = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(standard_output, 1)
+        os.close(standard_output)
 
 
 def print_json(value: Any) -> None:

@@ -42,13 +42,15 @@ def command(
     from msgspec.structs import replace
 
     from devices.errors import InputError
+    from emulator.cli.terminal import kept_for_json
     from emulator.folders import output_folder
     from emulator.logic import load_logic
     from hil.links import serve
 
     if overrides and not scenario:
         raise InputError("--set changes a scenario: name one.")
-    place, make = wire.link_address(address, serial, baud), load_logic(logic)
+    with kept_for_json(as_json):
+        place, make = wire.link_address(address, serial, baud), load_logic(logic)
     if scenario:
         from scenarios.library import load_scenario
 
@@ -60,7 +62,8 @@ def command(
     folder = output_folder(out, "centre", overwrite=overwrite) if out else None
     if not quiet:
         print(f"Waiting for the world at {place}.", file=sys.stderr, flush=True)
-    counts = serve(place, make, baud=baud, keys=keys, insecure=insecure, timeout_s=timeout)
+    with kept_for_json(as_json):
+        counts = serve(place, make, baud=baud, keys=keys, insecure=insecure, timeout_s=timeout)
     if folder:
         (folder / "link.json").write_text(json.dumps(counts) + "\n")
     if not quiet:

@@ -46,7 +46,7 @@ def command(
     """Run a recording through the centre again. Exits with status 1 if the answers differ."""
     from devices.errors import InputError
     from emulator.cli.rehearsing import pace
-    from emulator.cli.terminal import print_json, print_summary, progress
+    from emulator.cli.terminal import kept_for_json, print_json, print_summary, progress
     from emulator.console import open_console
     from emulator.controls import Controls
     from emulator.differences import compare_recordings
@@ -64,6 +64,7 @@ def command(
         name, duration_s = again.scenario.name, again.scenario.duration_s
         controls = Controls(again.scenario, pace(realtime or console, speed))
         with (
+            kept_for_json(as_json),
             connect(logic, program, timeout_s=timeout) as link,
             open_console(
                 controls, name, wanted=console, duration_s=duration_s, faults=False, as_json=as_json

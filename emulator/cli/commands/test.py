@@ -40,7 +40,7 @@ def command(
     from collections import Counter
 
     from devices.errors import InputError
-    from emulator.cli.terminal import print_expectations, print_json, print_table
+    from emulator.cli.terminal import kept_for_json, print_expectations, print_json, print_table
     from emulator.folders import free_folder, output_folder
     from emulator.junit import write_junit
     from emulator.suite import Case, check_cases, find_scenarios
@@ -58,15 +58,16 @@ def command(
         for run in runs
     ]
     verdicts = []
-    for verdict in check_cases(cases, jobs):
-        verdicts.append(verdict)
-        if not as_json:
-            print_table([[f"{verdict.status.upper():7} {verdict.name}, seed {verdict.seed}"]], "")
-            print_expectations(
-                (check for check in verdict.expectations if not (quiet and check["passed"])), "  "
-            )
-            if not verdict.expectations:
-                print_table([line] for message in verdict.messages for line in message.split("\n"))
+    with kept_for_json(as_json):
+        for verdict in check_cases(cases, jobs):
+            verdicts.append(verdict)
+            if not as_json:
+                print_table([[f"{verdict.status.upper():7} {verdict.name}, seed {verdict.seed}"]], "")
+                print_expectations(
+                    (check for check in verdict.expectations if not (quiet and check["passed"])), "  "
+                )
+                if not verdict.expectations:
+                    print_table([line] for message in verdict.messages for line in message.split("\n"))
     if junit:
         write_junit(junit, verdicts)
     counts = Counter(verdict.status for verdict in verdicts)

@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -103,6 +105,19 @@ def test_a_sweep_of_names_is_not_pooled_or_joined_up(cli, tmp_path):
     page = (tmp_path / "swept/report.html").read_text()
     assert '"names":["none","quadratic"]' in page
     assert "Best variant" in page
+
+
+@pytest.mark.parametrize("command", [("run",), ("test", "--seeds", "2", "--jobs", "2")])
+def test_what_a_logic_prints_stays_out_of_the_json(tmp_path, command):
+    (tmp_path / "range.yaml").write_text(json.dumps(RANGE | {"expect": {"clock_worst": "1 s"}}))
+    logic = "class Talker:\n def __init__(self, _): print('hello')\n def handle(self, _): pass\n"
+    (tmp_path / "logic.py").write_text(logic)
+    arguments = *command, "range.yaml", "--logic", "logic.py:Talker", "--json"
+    done = subprocess.run(
+        [sys.executable, "-m", "emulator", *arguments], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert json.loads(done.stdout)["passed"]
+    assert "hello" in done.stderr
 
 
 def test_new_answers_in_json(cli):
