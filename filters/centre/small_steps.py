@@ -28,6 +28,7 @@ _YOUNG_S = 5.0
 _COARSEST_S, _HELD_S = 5e-3, 2e-5
 # Evidence that could not measure an offset to this is too thin to judge by.
 _THIN_S = 0.02
+_LONGEST_UNDOING_S = 12.0
 
 
 class SmallSteps:
@@ -49,6 +50,7 @@ class SmallSteps:
     def review(self, used: Floats, sources: Ints) -> None:
         """Take the rows that have been used and have settled in the last second."""
         situation = self._situation
+        situation.tracker.remember()
         if situation.now_s < max(self._quiet_until_s, situation.started_s + _YOUNG_S):
             return
         # A track that lags a manoeuvre looks like a wrong clock. Telemetry keeps it from lagging much.
@@ -127,8 +129,11 @@ class SmallSteps:
         onset_s = max(situation.tracker.settled_s - window_s / 2, situation.began_s)
         last_s, last_slip_s = self._last.get(clock, (-math.inf, 0.0))
         self._last[clock] = situation.now_s, slip_s
+        pulsed = situation.now_s - record.pulsed_s < situation.tracker.window_s + 2
+        if not pulsed:
+            self._take_back(clock, window_s)
         size, sigma_s = format_seconds(abs(slip_s)), min(4 * abs(slip_s), 0.5)
-        if situation.now_s - record.pulsed_s < situation.tracker.window_s + 2:
+        if pulsed:
             why = f"The receiver of {record.name} claims lock, but the trajectory puts it about {size} out."
             situation.distrust(clock, True, why, -slip_s)
             situation.reopen(clock, onset_s, sigma_s, min(abs(slip_s) / 30, _FASTEST_DRIFT))
@@ -143,3 +148,17 @@ class SmallSteps:
         else:
             situation.reopen(clock, onset_s, sigma_s)
             situation.blame(clock, slip_s, onset_s, "its stations lean along the track, so the size is rough")
+
+    def _take_back(self, clock: int, window_s: float) -> None:
+        """Undo the clock's rows that may be from after the step, or the slow errors would keep part of it."""
+        situation, tracker = self._situation, self._situation.tracker
+        settled_s, own = tracker.settled_s, situation.clock_of == clock
+        changed_s = max(situation.started_s, *(record.reopened_s for record in situation.clocks))
+        from_s = max(settled_s - min(1.5 * window_s + 2.5, _LONGEST_UNDOING_S), changed_s)
+        others = situation.is_ground & ~own & (tracker.belief.sources["passed_s"] > settled_s - 1)
+        if others.sum() >= 2:  # enough to hold the track meanwhile
+            bars = [
+                col.decision(col.BAR, source, from_s, settled_s)
+                for source in np.flatnonzero(situation.is_ground & own).tolist()
+            ]
+            tracker.reconsider(from_s, np.array(bars))

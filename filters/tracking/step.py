@@ -13,6 +13,7 @@ from filters.tracking.update import Innovation, apply_update, shear, whiten
 
 # The least change of acceleration that is allowed for when stations agree on a manoeuvre.
 _MANOEUVRE_MPS2 = 20.0
+_SHUNNED_AFTER = 50
 # A clock that is known to a millisecond cannot spring the trap that `_keep_gauge` guards against.
 _GAUGE_VARIANCE_S2 = 1e-6
 
@@ -140,7 +141,8 @@ def take_row(model: Model, belief: Belief, row: Floats, linear: Linear, innovati
             if worst > settings.gate:
                 add_motion_noise(belief.covariance, 9 * aircraft, span_s, 1e6, -density)
     notes.seen_s, notes.aircraft = time_s, aircraft
-    if worst > settings.gate:
+    # As the geometry changes, a biased station would creep in at the edge of the gate.
+    if worst > settings.gate * (0.4 if notes.fails >= _SHUNNED_AFTER and not is_pulse else 1.0):
         notes.fails += 1
         return col.REJECTED
 

@@ -205,7 +205,7 @@ def sweep(
         if row[col.SOURCE] < 0:
             decide(model, belief, row, innovation.spare)
             row[col.VERDICT] = col.USED
-        else:
+        elif row[col.VERDICT] != col.LATE and row[col.VERDICT] != col.EARLY:
             row[col.VERDICT] = take_row(model, belief, row, linear, innovation)
             doubtful += belief.sources[int(row[col.SOURCE])].fails >= 3
         place += 1

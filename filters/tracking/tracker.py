@@ -1,6 +1,7 @@
 """The filter as one object: it owns the rows, the belief and its checkpoints."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ MAX_CHECKPOINT_BYTES = 1 << 30
 NO_ROWS = np.empty((0, col.INPUT_WIDTH))
 # Rows are put in order by an offset that may be this far from the estimate.
 _KEY_TOLERANCE_S = 1e-3
+_MEMORIES, _MEMORY_BYTES = 16, 1 << 26
 
 
 class Tracker:
@@ -50,6 +52,9 @@ class Tracker:
         )
         self._cursor = self._store.cursor[0]
         self._count = 0
+        self._memories: deque[tuple[int, Floats]] = deque(
+            maxlen=min(_MEMORIES, _MEMORY_BYTES // self.belief.whole.nbytes)
+        )
         self._linear, self._innovation = empty_linear(), empty_innovation(len(model.priors))
         self.tracks = self._store.tracks
         """For each aircraft, its track at the instant last asked for."""
@@ -125,6 +130,20 @@ class Tracker:
         checkpoints = self._store.checkpoints
         self._spare.whole[:] = checkpoints[self._cursor["settled"] % len(checkpoints)]
         return self._spare
+
+    def remember(self) -> None:
+        """Keep the settled belief, for `reconsider`."""
+        self._memories.append((int(self._cursor["settled"]), self.settled().whole.copy()))
+
+    def reconsider(self, from_s: float, decisions: Floats) -> None:
+        """Run again from the first belief remembered since an instant, with further decisions."""
+        now_s, checkpoints = self._cursor["head_s"], self._store.checkpoints
+        earlier = [memory for memory in self._memories if kernels.cell_end_s(memory[0]) >= from_s]
+        self._memories.clear()
+        for cell, whole in earlier[:1]:
+            checkpoints[cell % len(checkpoints)] = whole
+            self._cursor["settled"], self._cursor["dirty_s"] = cell, kernels.cell_end_s(cell)
+        self.advance(decisions, now_s)
 
     def clocks(self, time_s: float, *, settled: bool = False) -> tuple[Floats, Floats]:
         """Mean and covariance of each clock's offset and frequency in turn."""

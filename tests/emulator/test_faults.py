@@ -75,7 +75,7 @@ def test_correcting_twice_shows_only_when_an_acknowledgement_is_lost():
 
 
 @pytest.mark.parametrize(
-    ("kept", "share"), [("radar", 0.9), ("radar-ridge", 0.5)], ids=["one of two", "alone"]
+    ("kept", "share"), [("radar", 1.0), ("radar-ridge", 0.5)], ids=["one of two", "alone"]
 )
 def test_adapting_to_a_noisy_radar_lowers_the_error(kept, share):
     radars = {

@@ -126,10 +126,14 @@ def test_a_constant_error(process, clock, by_s):
     assert counts["used"] / counts["received"] > (177 - max(by_s, 0)) / 180
 
 
-def test_a_step_too_small_for_the_gate(process):
-    result = process("sortie-a", jump=(*EAST, 100, 0.01))
-    assert [(event["kind"], event["subject"]) for event in result["alarms"]] == [("clock_step", "east")]
-    assert np.abs(result["errors_s"]).max() < 1.5e-3
+@pytest.mark.parametrize(
+    ("clock", "at_s", "by_s"),
+    [(SOUTH, 150, 0.02), slow(EAST, 100, 0.01), slow(NORTH, 150, 0.007), slow(EAST, 150, -0.012)],
+)
+def test_a_step_too_small_for_the_gate(process, clock, at_s, by_s):
+    result = process("sortie-a", jump=(*clock, at_s, by_s))
+    assert [(event["kind"], event["subject"]) for event in result["alarms"]] == [("clock_step", clock[0])]
+    assert (np.abs(result["errors_s"]) < np.minimum(1.5e-3, 3 * result["sigmas_s"])).all()
 
 
 def test_real_cameras_do_not_spring_the_trap(process):
