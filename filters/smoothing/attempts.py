@@ -16,9 +16,9 @@ from filters.smoothing.refilter import refilter
 from filters.smoothing.review import Step
 from filters.tracking import rows as col
 
-# A clock is in doubt if most of this many rows on end are left out.
-_STRETCH = 40
-# An explanation with one more jump must use this many more rows.
+# A clock is in doubt where each of its stations has much of such a stretch left out.
+_STRETCH_S, _LEAST_LEFT_OUT = 4.0, 4
+# A jump must win this many rows, and each further one more: enough jumps can explain any bias.
 _ROWS_A_JUMP = 20
 _MOST_CLOCKS, _RESERVES, _SEED_PASSES = 8, 2, 8
 # The share of its rows that a set of clocks must explain to be tried at once.
@@ -27,15 +27,20 @@ _CONVINCING = 0.7
 
 def _merit(solution: Solution) -> float:
     record = solution.record
-    return float(record.used.sum() * (1.0 if solution.settled else 0.5) - _ROWS_A_JUMP * len(record.jumps))
+    return float(
+        record.used.sum() * (1.0 if solution.settled else 0.5) - _ROWS_A_JUMP * len(record.jumps) ** 2
+    )
 
 
 def _is_whole(solution: Solution) -> bool:
     record = solution.record
     for clock in np.unique(record.clocks[record.is_ground]):
         own = record.is_ground & (record.clocks == clock)
-        left_out = ~record.used[own][record.t_s[own].argsort()]
-        if np.convolve(left_out, np.ones(_STRETCH, int)).max() > 0.4 * _STRETCH:
+        stretches = np.unique(record.t_s[own] // _STRETCH_S, return_inverse=True)[1]
+        counts = np.zeros((2, stretches.max() + 1, len(record.ground_sources)))
+        np.add.at(counts, (record.used[own].astype(int), stretches, record.sources[own]), 1)
+        left_out, used = counts
+        if ((left_out >= 0.6 * used).all(axis=1) & (left_out.sum(axis=1) >= _LEAST_LEFT_OUT)).any():
             return False
     return solution.settled
 

@@ -136,9 +136,9 @@ class _Smoother:
     def agenda(self) -> tuple[Belief, Floats, Ints]:
         """The prior and the entries of the next pass, and the places in the record of its rows."""
         record = self.record
-        chosen = record.is_pulse & (record.rows[:, col.VERDICT] != col.WATCHED)
-        chosen &= _within(_spans_s(record.t_s[record.used]), record.t_s, LONGEST_GAP_S / 2)
+        chosen = record.is_pulse & _within(_spans_s(record.t_s[record.used]), record.t_s, LONGEST_GAP_S / 2)
         others = [part for one in range(len(record.paths)) for part in self._plan_aircraft(one, chosen)]
+        chosen &= record.rows[:, col.VERDICT] != col.WATCHED
         record.used &= chosen
         places = np.flatnonzero(chosen)
         places = places[np.lexsort((record.sources[places], record.t_s[places]))]

@@ -12,7 +12,7 @@ from devices.equations import AXES, SLOWNESS
 from filters.smoothing.agenda import POINT_WIDTH
 from filters.smoothing.path import Path
 from filters.tracking import rows as col
-from filters.tracking.model import GROUND, NONE, PULSE
+from filters.tracking.model import GROUND, INERTIAL, NONE, PULSE
 from filters.tracking.tracker import Tracker
 
 _CHUNK = 20_000
@@ -20,6 +20,8 @@ _CHUNK = 20_000
 _HINDSIGHT_S = 60.0
 # Readings that part faster than this have been stepped, not steered.
 _FASTEST_STEERING = 1e-4
+# A bar this short only waits for a new track. One for a fault may have come that long after its onset.
+_BRIEF_BAR_S, _UNNOTICED_S = 2.0, 15.0
 
 
 class History(NamedTuple):
@@ -56,6 +58,7 @@ class Record:
         kinds = rows[:, col.SOURCE]
         self.jumps = list(rows[kinds == col.OPEN, : col.INPUT_WIDTH])
         self._rebases = rows[kinds == col.REBASE]
+        bars = rows[kinds == col.BAR]
         self.rows = rows = rows[kinds >= 0, : col.VERDICT + 1]
         self.sources: Ints = rows[:, col.SOURCE].astype(int)
         self.clocks: Ints = model.sources["clock"][self.sources]
@@ -64,6 +67,7 @@ class Record:
         self.is_ground = self.ground_sources[self.sources]
         self.aircraft: Ints = np.where(self.is_pulse, -1, rows[:, col.AIRCRAFT].astype(int))
         self._disown_false_locks()
+        self._disown_barred_telemetry(bars)
         self.used: Bools = rows[:, col.VERDICT] == col.USED
         self.offsets = [self._live_offsets(clock) for clock in range(len(model.clocks))]
         """Of each clock as it would have run free, with no measured jump."""
@@ -86,6 +90,15 @@ class Record:
             distrusted_s = t_s[later & (verdicts == col.WATCHED)]
             if jump[col.VALUES + 1] > 0 and len(distrusted_s):
                 verdicts[later & (t_s < distrusted_s.max())] = col.WATCHED
+
+    def _disown_barred_telemetry(self, bars: Floats) -> None:
+        """Each row of a biased accelerometer fits its neighbours, so no test of rows would find it."""
+        bars = bars[bars[:, col.VALUES] - bars[:, col.STAMP] > _BRIEF_BAR_S]
+        for source in np.flatnonzero(self.model.sources["kind"] == INERTIAL):
+            own = bars[bars[:, col.AIRCRAFT] == source]
+            first_s, last_s = own[:, col.STAMP].min(initial=np.inf), own[:, col.VALUES].max(initial=-np.inf)
+            barred = (self.sources == source) & (self.t_s > first_s - _UNNOTICED_S) & (self.t_s < last_s)
+            self.rows[barred, col.VERDICT] = col.WATCHED
 
     def _live_offsets(self, clock: int) -> History:
         own = self.rows[self.used & (self.clocks == clock)]

@@ -15,7 +15,7 @@ from filters.tracking import rows as col
 
 _NEIGHBOURHOOD_S = 1.0
 _MANOEUVRE, _STEP = 30.0, 49.0
-_NEIGHBOURS = 15
+_NEIGHBOURS, _ROWS_BESIDE = 15, 10
 # A row that has been thrown out this often stays out, so that the passes come to an end.
 _MOST_DROPS = 2
 # Beyond this the test for a step, which is linear, means nothing.
@@ -85,13 +85,14 @@ class Review:
                 changed = True
 
         drop &= (misfits > rivals / 3) | np.isinf(found[:, at.MISFIT])
-        admit = ~used & fits & (self._drops[places] < _MOST_DROPS) & self._in_good_company(places, fits)
+        admit = ~used & fits & (self._drops[places] < _MOST_DROPS) & self._in_good_company(places, found)
         record.used[places[drop]], record.used[places[admit]] = False, True
         self._drops[places[drop]] += 1
         return bool(first or changed or drop.any() or admit.any())
 
-    def _in_good_company(self, places: Ints, fits: Bools) -> Bools:
-        """Whether most of a source's rows around each one fit. A failed station has lucky rows too."""
+    def _in_good_company(self, places: Ints, found: Floats) -> Bools:
+        """Whether most of a source's rows around each one fit well. A biased one may just pass the gate."""
+        fits = found[:, at.MISFIT] <= (self._gate / 2) ** 2 + 2 * (found[:, at.CHANNELS] - 1)
         sources, good = self._record.sources[places], np.zeros(len(places), np.bool_)
         for source in np.unique(sources):
             own = sources == source
@@ -101,8 +102,13 @@ class Review:
 
     def _find_step(self, places: Ints, found: Floats, rivals: Floats) -> bool:
         record = self._record
-        scores = np.where(record.used[places] & record.is_ground[places], found[:, at.JUMP], 0.0)
+        taken = record.used[places] & record.is_ground[places]
+        scores = np.where(taken, found[:, at.JUMP], 0.0)
         scores[(scores < 1.2 * rivals) | (np.abs(found[:, at.JUMP_SIZE]) > _LARGEST_STEP_S)] = 0.0
+        # A step needs the clock's rows on both sides. One at the master's first would move the whole flight.
+        for clock in np.unique(record.clocks[places]):
+            own = np.flatnonzero((record.clocks[places] == clock) & taken)
+            scores[own[:_ROWS_BESIDE]] = scores[own[-_ROWS_BESIDE:]] = 0.0
         if not len(scores) or scores.max() < _STEP:
             return False
         best = scores.argmax()

@@ -112,6 +112,37 @@ def test_three_cameras_settle_though_one_often_sees_the_drone_alone(shared, tmp_
     assert max(abs(error_s) for name, error_s in errors_s.items() if name[-1] in cameras) <= 0.035
 
 
+@pytest.mark.parametrize(
+    ("station", "key", "from_s", "factor", "bias"),
+    [
+        ("telemetry-1", "force_z_mps2", 0, -1, 0),
+        *(
+            pytest.param(*case, marks=pytest.mark.verify)
+            for case in [
+                ("telemetry-1", "force_z_mps2", 60, 1, 1),
+                ("optics-1", "azimuth_rad", 70, 1, 1e-3),
+                ("optics-2", "azimuth_rad", 100, 1, 5e-4),
+            ]
+        ),
+    ],
+)
+def test_a_faulty_station_is_left_out_and_no_clock_is_blamed(shared, station, key, from_s, factor, bias):
+    folder = shared / "cases" / "sortie-a"
+    scenario = emulator.load_scenario(folder / "scenario.yaml")
+    description = scenario.describe()
+    table = read_measurements([folder / "measurements.csv"], description)
+    own = (table.stations == list(scenario.stations).index(station)) & (
+        table.stamps_ns >= scenario.start_ns + from_s * 10**9
+    )
+    column = table.keys.index(key)
+    table.values[own, column] = table.values[own, column] * factor + bias
+    truth = read_truth(folder / "truth.csv", description)
+    summary = process_table(scenario, table, None, wishes=Wishes(truth=truth)).summary
+    assert summary["smoothing"]["settled"] and not summary["smoothing"]["steps"]
+    assert summary["smoothed_rms_m"] < 0.4
+    assert max(map(abs, offset_errors_s(shared, "sortie-a", summary).values())) < 1.5e-3
+
+
 def test_a_dropout_of_every_station_is_bridged_with_honest_sigmas(shared):
     summary = spoilt(shared, "sortie-a", [], silent=[(60, 80)])
     assert summary["smoothed_worst_m"] > 10
