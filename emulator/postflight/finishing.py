@@ -114,6 +114,9 @@ class PostFlight:
         truth = wishes.truth or self._gatherer.truth()
         points = tables.points_of(description, solution.paths, truth)
         extras |= scores(points, from_s)
+        if wishes.truth:  # nobody else has scored the live track
+            tracked = scores(tables.points_of(description, live, truth), from_s)
+            extras |= {key.replace("smoothed", "position"): value for key, value in tracked.items()}
         if wishes.truth and "smoothed_rms_m" not in extras:
             self._outputs.notes.append(f"The truth covers none of the smoothed path from {from_s:g} s on.")
         if folder:

@@ -1,12 +1,16 @@
 """A path that is taken for the truth, and the instants that a user lists."""
 
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from devices.arrays import Floats
 from devices.description import RangeDescription
-from devices.errors import InputError
+from devices.errors import InputError, RangelabWarning
 from scenarios.tables import Table, TableOptions, read_table, read_times
 
 _AXES = ("east", "north", "up")
@@ -41,10 +45,22 @@ def references(t_s: Floats, aircraft: Floats, positions_m: Floats) -> dict[int, 
     }
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[Table]:
+    try:
+        yield read_table(path, TableOptions())
+    except InputError as error:  # the options that it would advise are for the measurements
+        advice = " Head its times `time`, in UTC, or `t_s`, from the start, and put units in the headings."
+        raise InputError(re.sub(r" [A-Z][^.]* --(column|unit|time-|date).*", advice, str(error))) from None
+
+
 def _seconds(table: Table, description: RangeDescription) -> Floats:
     if (column := table.find("t", (), "s")) and not table.find("time"):
-        return table.quantity(column, "s")
-    return (read_times(table, start_ns=description.start_ns).ns - description.start_ns) / 1e9
+        t_s = table.quantity(column, "s")
+        table.leave_out(np.isnan(t_s), "no valid time")
+        return t_s
+    lone = table.column(0) if table.width == 1 else None
+    return (read_times(table, start_ns=description.start_ns, column=lone).ns - description.start_ns) / 1e9
 
 
 def _positions_m(table: Table, description: RangeDescription) -> Floats:
@@ -56,7 +72,7 @@ def _positions_m(table: Table, description: RangeDescription) -> Floats:
     geodetic = [
         table.quantity(column, unit)
         for name, others, unit in wanted
-        if (column := table.find(name, others, unit))
+        if (column := table.find(name, [name, *others], unit))
     ]
     if len(geodetic) < len(wanted):
         raise InputError(
@@ -68,8 +84,11 @@ def _positions_m(table: Table, description: RangeDescription) -> Floats:
 
 def read_truth(path: Path, description: RangeDescription) -> dict[int, Reference]:
     """A table of times and positions. A rehearsal's track.csv will do: its `true_` columns come first."""
-    table = read_table(path, TableOptions())
-    t_s, positions_m = _seconds(table, description), _positions_m(table, description)
+    with _opened(path) as table:
+        t_s, positions_m = _seconds(table, description), _positions_m(table, description)
+    table.leave_out(np.isnan(positions_m.sum(axis=1)), "no position")
+    for note in table.notes():
+        warnings.warn(note, RangelabWarning, stacklevel=1)
     aircraft = np.zeros(len(table))
     if len(description.aircraft) > 1:
         if not (column := table.find("aircraft")):
@@ -84,8 +103,8 @@ def read_truth(path: Path, description: RangeDescription) -> dict[int, Reference
 
 
 def read_instants(path: Path, description: RangeDescription) -> Floats:
-    table = read_table(path, TableOptions())
-    t_s = _seconds(table, description)
+    with _opened(path) as table:
+        t_s = _seconds(table, description)
     if table.left_out:
         raise InputError(" ".join([f"not every row of {table.name} is an instant.", *table.notes()]))
     return np.unique(t_s)
