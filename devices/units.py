@@ -27,6 +27,7 @@ kelvin = [temperature] = K
 watt = [power] = W
 candela = [luminosity] = cd
 foot = 0.3048 meter = ft = feet
+yard = 0.9144 meter = yd
 inch = 0.0254 meter = in
 mile = 1609.344 meter = mi
 nautical_mile = 1852 meter = nmi = NM
@@ -36,7 +37,7 @@ day = 86400 second = d
 week = 7 day
 month = 30 day
 year = 365.25 day = yr
-hertz = 1 / second = Hz
+hertz = 1 / second = Hz = hz
 degree = 0.017453292519943295 radian = deg
 arcminute = degree / 60 = arcmin
 arcsecond = degree / 3600 = arcsec

@@ -21,6 +21,8 @@ _LAG_RATIO = 1.4
 _WILD_SIGMAS = 6.0
 # What a further term must take off the deviance of the fit.
 _WORTHWHILE = 16.0
+# A part with less of the variance than this is only the fit running into its bound.
+_LEAST_SHARE = 1e-6
 _MOST_CELLS = 5_000_000
 
 Shape = Callable[[Floats, Floats], Floats]
@@ -155,7 +157,11 @@ def calibrate(t_s: Floats, residuals: Floats) -> Calibration | None:
         return None
     samples = int(tame.sum())
     figures, period_s = _choose(lags_s, falls / variance, samples * interval_s)
-    parts = [Markov(math.sqrt(share * variance), float(tau_s)) for share, tau_s in figures[1:].reshape(-1, 2)]
+    parts = [
+        Markov(math.sqrt(share * variance), float(tau_s))
+        for share, tau_s in figures[1:].reshape(-1, 2)
+        if share > _LEAST_SHARE
+    ]
     span_s, white = samples * interval_s, math.sqrt(figures[0] * variance)
     doubt = white**2 / samples + sum(part.sigma**2 * min(2 * part.tau_s / span_s, 1.0) for part in parts)
     return Calibration(

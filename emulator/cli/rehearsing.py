@@ -10,6 +10,7 @@ from emulator.cli.terminal import conclude, kept_for_json, progress
 from emulator.console import open_console
 from emulator.controls import Controls
 from emulator.folders import output_folder
+from emulator.named_files import inputs_of
 from emulator.rehearsal import Rehearsal
 from emulator.stopping import interrupt_on_termination
 from hil.links import CentreLink
@@ -52,7 +53,7 @@ def rehearse(
     scenario = rehearsal.scenario
     controls = Controls(scenario, speed)
     with kept_for_json(as_json), interrupt_on_termination(), connect() as link:
-        folder = output_folder(out, scenario.name, overwrite=overwrite)
+        folder = output_folder(out, scenario.name, overwrite=overwrite, inputs=inputs_of(scenario))
         with (
             open_console(
                 controls, scenario.name, wanted=console, duration_s=scenario.duration_s, as_json=as_json

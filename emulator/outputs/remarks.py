@@ -4,10 +4,15 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
+from devices.arrays import Floats
+from devices.equations import EARTH_RADIUS_M
 from scenarios.schema import Scenario
 
 # A track is confirmed over its first second or two.
 _SHORTEST_TRACK_S = 2.0
+_LOWEST_LAND_M = -550.0
 
 
 def _no_track(summary: dict[str, Any]) -> str:
@@ -34,7 +39,13 @@ def unknown_names(counts: Mapping[str, int]) -> Iterator[str]:
         )
 
 
-def remarks(scenario: Scenario, summary: dict[str, Any], *, tracked: bool) -> Iterator[str]:
+def lowest_m(scenario: Scenario, states: Floats) -> float:
+    """About the least height of some true states above the ellipsoid."""
+    heights_m = states[:, 2] + (states[:, 0] ** 2 + states[:, 1] ** 2) / (2 * EARTH_RADIUS_M)
+    return scenario.origin.height_m + float(np.fmin.reduce(heights_m, initial=np.inf))
+
+
+def remarks(scenario: Scenario, summary: dict[str, Any], *, tracked: bool, lowest_m: float) -> Iterator[str]:
     """For a run that came to its end."""
     end_s = summary["duration_s"]
     yield from _blind_stations(summary["stations"])
@@ -42,6 +53,8 @@ def remarks(scenario: Scenario, summary: dict[str, Any], *, tracked: bool) -> It
         yield _no_track(summary)
     if summary["kind"] == "process":
         return
+    if lowest_m < _LOWEST_LAND_M:
+        yield f"The aircraft flew {-lowest_m:,.0f} m below sea level. Check its start and its descents."
     if scenario.scored_from_s > end_s:
         yield f"Nothing was scored: the run ended before `settle`, at {scenario.scored_from_s:g} s."
     if unreached := [fault.kind for fault in scenario.faults if fault.at_s > end_s]:

@@ -14,7 +14,7 @@ from devices.messages import Clocks, Coverage, End, Event, Health, Hello, Measur
 from emulator.files import SUMMARY_FORMAT
 from emulator.outputs import measures as m
 from emulator.outputs.checks import Checks
-from emulator.outputs.remarks import remarks
+from emulator.outputs.remarks import lowest_m, remarks
 from emulator.outputs.series import Stretch
 from scenarios.schema import Scenario
 
@@ -49,6 +49,7 @@ class Summary:
         self._coverage: dict[str, list[Coverage]] = {name: [] for name in scenario.stations}
         self._last: dict[type, Any] = {}
         self._arrived = self._hellos = self._points = self._unlisted = 0
+        self._lowest_m = math.inf
         self._now_ns, self._ending, self._ended = scenario.start_ns, False, False
 
     @property
@@ -90,6 +91,7 @@ class Summary:
 
     def add(self, stretch: Stretch) -> None:
         self._points += len(stretch.tracks.t_s)
+        self._lowest_m = min(self._lowest_m, lowest_m(self._scenario, stretch.tracks.true))
         self._checks.add(stretch)
         for measure in (
             *self._offsets.values(),
@@ -186,7 +188,7 @@ class Summary:
         }
         verdicts = self._checks.verdicts(summary)
         if self._ended:
-            notes += remarks(scenario, summary, tracked=self._points > 0)
+            notes += remarks(scenario, summary, tracked=self._points > 0, lowest_m=self._lowest_m)
         else:
             unjudged = {"measured": "not judged, since the run stopped", "passed": False, "value": None}
             verdicts = [verdict | unjudged for verdict in verdicts]

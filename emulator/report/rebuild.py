@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from devices.errors import InputError
-from emulator.files import SUMMARY_FORMAT as FORMAT
+from emulator.files import SUMMARY_FORMAT
 from emulator.recording import Recording
 from emulator.report.rehearsal import write_run_report
 from emulator.report.results import read_summary
@@ -50,9 +50,9 @@ def rebuild_report(folder: Path) -> Path:
             recover(folder, Path(scratch))
             return shutil.copyfile(rebuild_report(Path(scratch)), folder / "report.html")
     summary = read_summary(folder)
-    if isinstance(written := summary.get("format"), int) and written > FORMAT:
+    if isinstance(written := summary.get("format"), int) and written > SUMMARY_FORMAT:
         raise InputError(
-            f"{folder / 'summary.json'} is of format {written}, and this release reads up to {FORMAT}. "
+            f"{folder / 'summary.json'} is of format {written}, but this release reads to {SUMMARY_FORMAT}. "
             "Upgrade Rangelab."
         )
     kind = str(summary.get("kind"))

@@ -1,6 +1,5 @@
 """The results of a run that was killed, or is still going, from its recording."""
 
-from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -19,9 +18,6 @@ def recover(folder: Path, scratch: Path) -> None:
     """Write into `scratch` what the run in `folder` would have left, had it stopped in good order."""
     recording = Recording(folder / "run.mcap")
     scenario = load_saved(recording.scenario_yaml)
-    with suppress(OSError, InputError, UnicodeDecodeError):  # Only this copy has the injected faults.
-        saved = load_saved((folder / "scenario.yaml").read_text(encoding="utf-8"))
-        scenario = scenario.model_copy(update={"faults": saved.faults})
     first = next((message for _, _, message in recording if isinstance(message, Truth | Tick | End)), None)
     if first is None:
         raise InputError(f"the run in {folder} stopped before it had recorded anything. Run it again.")

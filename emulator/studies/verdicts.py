@@ -105,7 +105,7 @@ class Limit:
         unit = UNITS[self.quantity]
         gap = f", and no track for {format_elapsed(blind_s)}" if blind_s else ""
         if self.value < value <= self.value + allowance:
-            gap += f", of which up to {format_number(allowance, unit)} is sampling error"
+            gap += f", too near the limit for this few runs to tell (±{format_number(allowance, unit)})"
         return {
             "what": self.what,
             "limit": f"at most {format_number(self.value, unit)}",

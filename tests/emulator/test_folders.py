@@ -90,9 +90,13 @@ def test_overwriting_leaves_nothing_of_any_other_command(cli):
 
 
 def test_overwriting_spares_the_inputs(cli):
-    cli("run", *SHORT, "--export", "--out", "out")
+    cli("run", *SHORT, "--set", "duration=5 s", "--export", "--out", "out")
     before = contents("out")
-    for command in [("process", "out/scenario.yaml", "out/measurements.csv"), ("replay", "out")]:
+    for command in [
+        ("process", "out/scenario.yaml", "out/measurements.csv"),
+        ("replay", "out"),
+        ("run", "--flight", "out/track.csv", *SHORT),
+    ]:
         outcome = cli(*command, "--out", "out", "--overwrite")
         assert outcome.status == 2 and "another --out" in outcome.err
     assert contents("out") == before

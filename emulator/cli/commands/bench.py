@@ -82,9 +82,12 @@ def _identify(
     from emulator.cli.terminal import print_json, progress
     from emulator.folders import output_folder
     from emulator.hardware.identifying import identify
+    from emulator.named_files import inputs_of
     from emulator.report.bench import write_bench_report
 
-    folder = output_folder(out, rehearsal.scenario.name, overwrite=overwrite)
+    folder = output_folder(
+        out, rehearsal.scenario.name, overwrite=overwrite, inputs=inputs_of(rehearsal.scenario)
+    )
     with progress(name, rehearsal.scenario.duration_s) as on_progress:
         summary = identify(rehearsal, name, folder, speed, on_progress)
     report = write_bench_report(folder)

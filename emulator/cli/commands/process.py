@@ -52,6 +52,7 @@ def command(
     """Filter and smooth recorded measurements."""
     from emulator.cli.terminal import conclude, progress
     from emulator.folders import output_folder
+    from emulator.named_files import inputs_of
     from emulator.postflight.wishes import Wishes
     from emulator.processing import process_table
     from scenarios.library import load_scenario
@@ -63,7 +64,9 @@ def command(
     loaded = load_scenario(scenario, overrides or (), seed)
     measurements = read_measurements(files, loaded.describe(), table)
     wishes = asked.resolve(measurements, smooth=smooth, at=at, truth=truth)
-    folder = output_folder(out, loaded.name, overwrite=overwrite, inputs=filter(None, [*files, at, truth]))
+    folder = output_folder(
+        out, loaded.name, overwrite=overwrite, inputs=filter(None, [*files, at, truth, *inputs_of(loaded)])
+    )
     with progress(loaded.name, 1.0) as on_progress:
         outcome = process_table(loaded, measurements, folder, on_progress=on_progress, wishes=wishes)
     conclude(outcome, as_json)

@@ -43,13 +43,14 @@ def command(
     from emulator.cli.terminal import kept_for_json, print_expectations, print_json, print_table
     from emulator.folders import free_folder, output_folder
     from emulator.junit import write_junit
+    from emulator.named_files import inputs_of
     from emulator.suite import Case, check_cases, find_scenarios
     from scenarios.library import load_scenario
 
     scenarios = [load_scenario(path, overrides or (), seed) for path in find_scenarios(paths or ())]
     if not any(scenario.expect for scenario in scenarios):
         raise InputError("nothing is expected of these scenarios. Add an `expect:` list.")
-    root = output_folder(out, "", overwrite=overwrite) if out else None
+    root = output_folder(out, "", overwrite=overwrite, inputs=inputs_of(*scenarios)) if out else None
     runs = [
         load_scenario(scenario, seed=scenario.seed + more) for scenario in scenarios for more in range(seeds)
     ]

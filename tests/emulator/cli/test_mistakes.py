@@ -68,6 +68,7 @@ def test_likely_spellings_are_understood(written, meant):
     [
         ("duration=0.5 s", "Starting one takes"),
         ("settle=1 min", "Nothing was scored"),
+        ("origin.height=-9 km", "below sea level"),
         ("faults=[{kind: centre_restart, at: 1 min}]", "before these faults: centre_restart"),
         ("requirements={position_rms: 1 mm}", "`rangelab plan`"),
         ("stations.radar.at={lat: 6.9 deg, lon: 46.8 deg, height: 0}", "radar never had the aircraft: below"),
