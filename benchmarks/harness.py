@@ -25,3 +25,9 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times_s.append(time.process_time() - began_s)
     return min(times_s)
+
+
+def in_turns(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The least processor time of each. They take turns, so that a busy spell of the machine hits all."""
+    times_s = [[best_seconds(work, 1) for work in works] for _ in range(rounds)]
+    return [min(own) for own in zip(*times_s, strict=True)]

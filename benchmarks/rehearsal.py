@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import peers
-from benchmarks.filter import ours, theirs
-from benchmarks.harness import Row, best_seconds
+from benchmarks.filter import theirs
+from benchmarks.harness import Row, in_turns
 from emulator.rehearsal import Rehearsal
 from filters.centre import Centre
 from hil.links import LocalLink
@@ -14,14 +14,16 @@ from scenarios.library import load_scenario
 
 def run():
     scenario, outcomes = load_scenario("endurance", ["duration=10 min"]), []
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = best_seconds(
-            lambda: outcomes.append(Rehearsal(scenario).run(LocalLink(Centre), Path(folder), report=False))
-        )
-    assert outcomes[-1].summary["position_rms_m"] < 0.6
     # The peer has no travel time or refraction, which costs it nothing.
     recorded = peers.record(load_scenario("endurance", ["duration=60 s", "propagation=none"]))
-    peer_us = theirs(peers.filterpy_filter, recorded, recorded.rows, ours(recorded, recorded.rows)[1])
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, peer_s = in_turns(
+            lambda: outcomes.append(Rehearsal(scenario).run(LocalLink(Centre), Path(folder), report=False)),
+            theirs(peers.filterpy_filter, recorded, recorded.rows),
+            rounds=3,
+        )
+    assert outcomes[-1].summary["position_rms_m"] < 0.6
+    peer_us = peer_s / len(recorded.rows) * 1e6
     our_us = seconds / outcomes[-1].summary["measurements"]["received"] * 1e6
     return [
         Row(

@@ -9,7 +9,7 @@ import numpy as np
 
 import emulator
 from benchmarks import peers
-from benchmarks.harness import Row, best_seconds
+from benchmarks.harness import Row, in_turns
 from filters.smoothing import smooth
 from filters.smoothing.iteration import settle
 from filters.smoothing.record import Record
@@ -48,9 +48,11 @@ def speed() -> list[Row]:
     steps = list(dense.steps(recorded.rows, recorded.start[col.STAMP]))
     rows, live = refilter(description, recorded.rows)
     theirs, ours, end_s = [], [], recorded.rows[-1:, col.STAMP]
-    peer_s = best_seconds(lambda: theirs.append(filterpy_smoother(dense, steps)), 2)
-    whole_s = best_seconds(lambda: ours.append(smooth(description, rows, live, 10.0, end_s)), 4)
-    pass_s = best_seconds(lambda: settle(Record(description, rows, live), most_passes=1), 4)
+    peer_s, whole_s, pass_s = in_turns(
+        lambda: theirs.append(filterpy_smoother(dense, steps)),
+        lambda: ours.append(smooth(description, rows, live, 10.0, end_s)),
+        lambda: settle(Record(description, rows, live), most_passes=1),
+    )
 
     # The peer is linearised once, about its filter, so the two agree only to a share of their sigmas.
     solution, later = ours[-1], recorded.rows[:, col.STAMP] > 5

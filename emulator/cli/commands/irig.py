@@ -11,7 +11,6 @@ from devices.errors import InputError
 from devices.timescales import NS_PER_S, format_calendar, format_utc, from_unix_ns, parse_utc
 from devices.units import format_seconds
 from emulator.cli.options import JsonOption, OverwriteOption
-from emulator.cli.terminal import print_notes
 from emulator.cli.values import quantity
 
 if TYPE_CHECKING:
@@ -100,6 +99,8 @@ def _remarks(frame: "Frame") -> str:
 
 
 def _show(reading: "Reading") -> None:
+    from emulator.cli.terminal import print_notes
+
     print(f"{'In the file (s)':>15}  Time")
     for at_s, frame in reading.frames:
         utc = frame.utc()

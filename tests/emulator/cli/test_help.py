@@ -1,0 +1,10 @@
+import subprocess
+import sys
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "emulator", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "Commands:" in done.stdout and "typer" in imported
+    assert not imported & {"numpy", "numba", "scipy", "pydantic", "pint"}
