@@ -14,6 +14,8 @@ from filters.tracking.model import INERTIAL
 
 _SECONDS = 12
 _SURE_SIGMAS, _LIKELY_SIGMAS = 6.0, 3.5
+# A manoeuvre this far beyond the model pushes the estimates of sound accelerometers too.
+_MOST_STRAIN = 30.0
 _FIRST_BAR_S, _LONGEST_BAR_S = 30.0, 480.0
 
 
@@ -65,6 +67,11 @@ class Accelerometers:
             axis.follow(
                 belief.times_s.item(state), belief.mean.item(state), belief.covariance.item(state, state)
             )
+            if (
+                self._situation.strain > _MOST_STRAIN
+                or self._situation.tracker.settled_s < belief.sources["barred_s"][axis.source]
+            ):
+                axis.pushes.clear()
         return self.take_blame(_SURE_SIGMAS)
 
     def take_blame(self, sigmas: float = _LIKELY_SIGMAS) -> bool:
