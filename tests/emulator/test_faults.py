@@ -19,7 +19,19 @@ def test_every_kind_of_fault_has_a_scenario():
     assert used == set(get_args(get_args(AnyFault)[0]))
 
 
-@pytest.mark.parametrize("name", SUITE)
+# One of each family. The next test has them all.
+@pytest.mark.parametrize(
+    "name",
+    [
+        "phase-step",
+        "false-lock",
+        "station-bias",
+        "accelerometer-bias",
+        "partition",
+        "master-loss",
+        "centre-restart",
+    ],
+)
 def test_the_centre_copes(name):
     emulator.run(name).check()
 
@@ -74,6 +86,7 @@ def test_correcting_twice_shows_only_when_an_acknowledgement_is_lost():
     emulator.run("phase-step", logic=Twice).check()
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("kept", "share"), [("radar", 1.0), ("radar-ridge", 0.5)], ids=["one of two", "alone"]
 )

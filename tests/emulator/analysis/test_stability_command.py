@@ -70,6 +70,7 @@ def test_nbs14_values(cli, shared, name, taus):
         assert rows[float(tau)][statistic] == pytest.approx(float(value), rel=1e-6)
 
 
+@pytest.mark.verify
 def test_model_of_the_gps_record_reproduces_it_when_run(cli, shared):
     taus = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000]
     summary = summary_of(
