@@ -1,6 +1,7 @@
 """The channels of an optical instrument, and how far each sees through the air."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, ClassVar, Self
 
@@ -74,8 +75,9 @@ class OpticalChannel(Spec):
                 raise KeyMistake((key_of(name),), f"give `{'` and `'.join(missing)}` with it.")
         return self
 
+    @abstractmethod
     def limits_m(self, size_m: float, air: Atmosphere) -> list[float]:
-        raise NotImplementedError
+        """Each distance beyond which a target of that size is lost; the least rules."""
 
     def reach_in_m(self, size_m: float, air: Atmosphere) -> float:
         """How far it sees an aircraft of this size. With no figures, there is no limit."""

@@ -1,5 +1,6 @@
 """The gains of the finite-time estimator, from known covariances or from running averages."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -51,12 +52,12 @@ class Form(NamedTuple):
         return np.concatenate([-np.arange(self.fed_back), self.offsets])
 
 
-class _Designer:
+class _Designer(ABC):
     learns = False
 
+    @abstractmethod
     def next_gain(self, unbroken: int) -> tuple[Floats, Floats, int]:
         """The gain, its error variances and how many samples it serves, given the samples before a gap."""
-        raise NotImplementedError
 
     def observe(self, samples: Floats, inputs: Floats) -> None:
         """Learn from the samples that the last gain served, and from their input vectors."""

@@ -5,6 +5,7 @@ runs on a thread against real instruments, and in step with twins that are faste
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from typing import ClassVar, NamedTuple, TypeVar
@@ -51,7 +52,7 @@ class Notice(NamedTuple):
 DriverEvent = Reading | Pulse | Offset | Steered | Notice
 
 
-class Driver:
+class Driver(ABC):
     """Only one thread may call `poll`. Any other may call `take`."""
 
     NAME: ClassVar[str]
@@ -101,12 +102,13 @@ class Driver:
         return "Check the pulses at its inputs."
 
     def _greet(self) -> Steps[bool]:
-        """Whether the instrument is there at the present setting."""
-        raise NotImplementedError
+        """Whether the instrument is there at the present setting. One that cannot be asked is taken to be."""
+        yield
+        return True
 
+    @abstractmethod
     def _work(self) -> Steps[None]:
         """One round of the driver's job. It must yield at least once."""
-        raise NotImplementedError
 
     def _restore(self) -> Steps[None]:
         yield from ()

@@ -1,5 +1,6 @@
 """Drivers of the frequency standards that can be steered. Neither ever writes non-volatile memory."""
 
+from abc import abstractmethod
 from collections import deque
 from typing import ClassVar
 
@@ -63,18 +64,21 @@ class StandardDriver(Dialogue):
     def silence(self) -> str:
         return "Check the reference pulse at its input, or add a `counter`."
 
+    @abstractmethod
     def _set_frequency(self, frequency: float) -> Steps[None]:
-        raise NotImplementedError
+        """Command a fractional frequency."""
 
+    @abstractmethod
     def _step(self, step_s: float) -> Steps[None]:
-        raise NotImplementedError
+        """Move the pulse."""
 
+    @abstractmethod
     def _measure(self) -> Steps[None]:
-        raise NotImplementedError
+        """Read the pulse's offset from the reference."""
 
+    @abstractmethod
     def _check(self) -> Steps[None]:
         """Read the lock and the frequency setting."""
-        raise NotImplementedError
 
     def _connect(self) -> Steps[None]:
         met = self.setting is not None

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from abc import ABC
 from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +15,7 @@ from hil.twins.sources import Clock, Reference
 _MAX_BACKLOG_S = 2.0
 
 
-class Twin:
+class Twin(ABC):
     """Bytes in and bytes out, with no I/O. Subclasses act at `now_s`, in the hooks below."""
 
     ROLE: ClassVar[Literal["receiver", "standard", "counter"]]

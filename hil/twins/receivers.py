@@ -1,5 +1,6 @@
 """Twins of time receivers."""
 
+from abc import abstractmethod
 from bisect import bisect_left
 from typing import ClassVar
 
@@ -34,8 +35,9 @@ class ReceiverTwin(Twin):
         self._framer = Framer()
         self._unlocked_s = 0
 
+    @abstractmethod
     def _burst(self, second: int, tick: ReferenceTick, facts: Facts) -> bytes:
-        raise NotImplementedError
+        """What the receiver sends in one second."""
 
     def _frames(self, data: bytes, protocol: str) -> list[bytes]:
         return [frame.data for frame in self._framer.feed(data) if frame.protocol == protocol]
